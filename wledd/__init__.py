@@ -1,0 +1,3 @@
+"""A backlight daemon for MPS white-LED driver chips."""
+
+__version__ = "0.1.0"

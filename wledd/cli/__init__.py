@@ -1,0 +1,1 @@
+"""The wledd and wledctl commands."""

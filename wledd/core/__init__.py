@@ -1,0 +1,1 @@
+"""Backlights: requests in, chip outputs out, with limits, supervision and saved state."""

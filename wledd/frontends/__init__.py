@@ -1,0 +1,1 @@
+"""Where requests come from: D-Bus, the file tree, keys and the kernel mirror."""

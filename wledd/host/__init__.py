@@ -1,0 +1,1 @@
+"""Inputs from Linux: light sensors, temperatures, batteries, logind and systemd."""

@@ -1,0 +1,1 @@
+"""The wires to a chip: small protocols, and their Linux forms."""
