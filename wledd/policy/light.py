@@ -1,0 +1,83 @@
+"""From sensor readings to the light in the room. "Light" here is log(1 + lux)."""
+
+import math
+from collections import deque
+from itertools import takewhile
+from statistics import fmean
+
+MAX_LUX = 1e6
+HISTORY_S = 50.0
+# A slow sensor can stretch a 2 s shadow to 4 s, which must still be under half the window.
+MEDIAN_S = 9.0
+# Longer than one reading of a sensor that updates every 10 s.
+ZERO_DOUBT_S = 10.5
+# Below this, a reading of zero is only the sensor's next step down.
+_NEARLY_DARK = math.log1p(2.0)
+_SENSOR_LAG_S = 3.0
+
+
+def light_of(lux: float) -> float:
+    return math.log1p(min(max(lux, 0.0), MAX_LUX))
+
+
+class ScreenGlow:
+    """The part of a reading that is the screen's own light."""
+
+    def __init__(self, full_lux: float) -> None:
+        self._full_lux = full_lux
+        self._shares: deque[tuple[float, float]] = deque()
+
+    def lux(self, now_s: float, share: float) -> float:
+        if not self._full_lux:
+            return 0.0
+        # A reading may date from before the screen dimmed. Taking off too little would look
+        # like more light in the room, and start a cycle of brightening and dimming.
+        shares = self._shares
+        while shares and (shares[-1][1] <= share or shares[-1][0] > now_s):
+            shares.pop()
+        shares.append((now_s, share))
+        while now_s - shares[0][0] > _SENSOR_LAG_S:
+            shares.popleft()
+        return self._full_lux * shares[0][1]
+
+
+class LightHistory:
+    """Recent light, less the zeros that are not yet believed."""
+
+    def __init__(self, now_s: float, light: float) -> None:
+        self.newest = self.median = light
+        self._samples = deque([(now_s, light)])
+        self._window = deque([light])
+        self._zero_since_s: float | None = None
+
+    def add(self, now_s: float, light: float) -> None:
+        if light > 0 or self.newest <= _NEARLY_DARK:
+            self._zero_since_s = None
+        else:
+            if self._zero_since_s is None:
+                self._zero_since_s = now_s
+            if now_s - self._zero_since_s < ZERO_DOUBT_S:
+                light = self.newest
+        self.newest = light
+
+        samples, window = self._samples, self._window
+        samples.append((now_s, light))
+        window.append(light)
+        # Three samples are the fewest that outvote a bad one, however far apart they come.
+        while len(window) > 3 and now_s - samples[-len(window)][0] > MEDIAN_S:
+            window.popleft()
+        while len(samples) > 3 and now_s - samples[0][0] > HISTORY_S:
+            samples.popleft()
+        self.median = sorted(window)[len(window) // 2]
+
+    def dark_for_s(self, now_s: float) -> float:
+        """How long the sensor has read zero since it last saw clear light."""
+        return 0.0 if self._zero_since_s is None else now_s - self._zero_since_s
+
+    def typical(self, span_s: float) -> float:
+        """The mean of the middle half of the last span: robust, and finer than a median."""
+        start_s = self._samples[-1][0] - span_s
+        recent = takewhile(lambda sample: sample[0] >= start_s, reversed(self._samples))
+        lights = sorted(light for _, light in recent)
+        trim = (len(lights) + 1) // 4
+        return fmean(lights[trim : len(lights) - trim])
