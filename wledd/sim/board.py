@@ -1,0 +1,66 @@
+"""A simulated board: chip models behind the same links as real hardware."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from wledd.links.base import GpioLine, I2cDevice, Pwm, Spi, Uart
+from wledd.sim.chip import ChipModel
+from wledd.sim.links import Host, SimGpio, SimI2c, SimPwm, SimSpi, SimUart
+from wledd.sim.wiring import Wire, gpio_wire, pwm_wire
+
+__all__ = ["ChipModel", "SimBoard"]
+
+
+class SimBoard(Host):
+    """Implements `Hardware`. `Host` has the hooks and the settings for bus timing."""
+
+    def __init__(
+        self,
+        clock: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        super().__init__(clock, sleep)
+        self.chips: dict[str, ChipModel] = {}
+
+    def attach(self, label: str, wiring: Mapping[str, Any]) -> ChipModel:
+        """Wire up a chip as a board file's table describes it.
+
+        A chip of the same model in the same place keeps its state; any other there is removed.
+        One that only loses its label stays on its wires, so its driver can still switch it off.
+        """
+        chip = self.circuit.fit(wiring)
+        # A new dict, so that another thread can go on iterating over the old one.
+        self.chips = {
+            name: other
+            for name, other in (self.chips | {label: chip}).items()
+            if name == label
+            or (other is not chip and self.circuit.chip_at(other.wiring.place) is other)
+        }
+        return chip
+
+    def set_bus_present(self, label: str, present: bool) -> None:
+        """Take away or bring back a chip's I2C bus, UART, SPI or, lacking those, its PWM."""
+        if place := self.chips[label].wiring.place:
+            self.circuit.set_bus_present(place.bus, present)
+
+    def i2c(self, bus: str, address: int) -> I2cDevice:
+        return SimI2c(self, Wire("i2c", bus, address))
+
+    def gpio(self, chip: str, line: int, high: bool) -> GpioLine:
+        link = SimGpio(self, gpio_wire(chip, line))
+        try:
+            link.set(high)
+        except BaseException:
+            link.close()
+            raise
+        return link
+
+    def pwm(self, chip: str, channel: int) -> Pwm:
+        return SimPwm(self, pwm_wire(chip, channel))
+
+    def uart(self, path: str) -> Uart:
+        return SimUart(self, Wire("uart", path))
+
+    def spi(self, path: str) -> Spi:
+        return SimSpi(self, Wire("spi", path))

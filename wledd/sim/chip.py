@@ -1,0 +1,239 @@
+"""What every chip model shares: pins, faults, currents and the record of broken rules.
+
+A model has no thread or timer. Each public call first brings it up to the clock.
+"""
+
+import math
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from wledd.sim.pin import LOW, Pin, Signal, exceeds
+from wledd.sim.wiring import PINS, Wire, Wiring
+
+MAX_VIOLATIONS = 100
+
+_DARKEN_EVERY_STRING = frozenset({"over-temperature", "output-short", "under-voltage"})
+_DARKEN_ONE_STRING = frozenset({"led-open", "led-short", "led-ground"})
+
+
+class Output(NamedTuple):
+    """The current in one string."""
+
+    peak_ma: float
+    duty: float = 1.0
+
+    @property
+    def average_ma(self) -> float:
+        return self.peak_ma * self.duty
+
+
+DARK = Output(0.0, 0.0)
+
+
+def pulsed(peak_ma: float, duty: float) -> Output:
+    return Output(peak_ma, duty) if peak_ma and duty else DARK
+
+
+class Snapshot(NamedTuple):
+    """The state before a host action, so that the host answers only for what it changes."""
+
+    awake: bool
+    outputs: dict[int, Output]
+    problems: list[str]
+
+
+class ChipModel(ABC):
+    model: ClassVar[str]
+    faults: ClassVar[frozenset[str]]
+    channels: ClassVar[int]
+    address: ClassVar[int | None] = None
+
+    def __init__(
+        self, wiring: Mapping[str, Any], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
+        self._lock = threading.RLock()
+        self._pins = {name: Pin(name.upper()) for name in PINS}
+        self._external_duty: float | None = None
+        self._lasting: set[str] = set()
+        self._violations: list[str] = []
+        self._awake = True
+        self._connect(wiring, {}, -math.inf)
+        self._reset()
+        self._catch_up()
+
+    def currents_ma(self) -> dict[int, float]:
+        """The time-averaged current in each wired string."""
+        return {string: output.average_ma for string, output in self._measure().items()}
+
+    def peaks_ma(self) -> dict[int, float]:
+        """The amplitude in each wired string, which is 0 while it gets no pulses."""
+        return {string: output.peak_ma for string, output in self._measure().items()}
+
+    @property
+    def violations(self) -> list[str]:
+        """The first distinct rules that the host broke. Clear the list to start afresh."""
+        with self._lock:
+            self._catch_up()
+            return self._violations
+
+    def inject(self, fault: str, lasting: bool) -> None:
+        """Cause a fault, once or until `clear`. A string's fault hits the first wired string."""
+        self._require_known(fault)
+        with self._lock:
+            now = self._catch_up()
+            if lasting:
+                self._lasting.add(fault)
+            elif self._awake:
+                self._trip(fault)
+            self._advance(now)
+
+    def clear(self, fault: str | None = None) -> None:
+        """Remove the cause of a fault, or of all. What the chip has latched stays latched."""
+        if fault is not None:
+            self._require_known(fault)
+        with self._lock:
+            self._catch_up()
+            self._lasting -= self.faults if fault is None else {fault}
+
+    def power_loss(self) -> None:
+        """Brown out, and come back at the reset values."""
+        with self._lock:
+            now = self._catch_up()
+            self._reset()
+            self._advance(now)
+
+    def set_external_pwm(self, duty: float) -> None:
+        """Set the duty on the PWM pins that the host does not drive."""
+        if not 0 <= duty <= 1:
+            raise ValueError(f"a duty runs from 0 to 1, not {duty}")
+        with self._lock:
+            now = self._catch_up()
+            self._external_duty = duty
+            self._set_undriven_pins(now)
+            self._advance(now)
+
+    def rewire(self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal]) -> None:
+        """Take new limits, resistors and pins, given what the host's outputs carry now."""
+        with self._lock:
+            now = self._catch_up()
+            self._connect(wiring, signals, now)
+            self._advance(now)
+
+    def drive(self, pin: str, signal: Signal) -> None:
+        """The host changes what a pin carries. Pins go by their board-file keys."""
+        with self._lock:
+            now = self._catch_up()
+            before = self._snapshot(now)
+            self._pins[pin].set(signal, now)
+            self._advance(now)
+            self._judge(before, now)
+
+    @abstractmethod
+    def _reset(self) -> None:
+        """Take the power-up state."""
+
+    @abstractmethod
+    def _advance(self, now: float) -> None:
+        """Do whatever the time, the pins and the lasting faults call for."""
+
+    @abstractmethod
+    def _trip(self, fault: str) -> None:
+        """React to one occurrence of a fault."""
+
+    @abstractmethod
+    def _commanded(self, now: float) -> dict[int, Output]:
+        """Where the settings and pins put each wired string, leaving out ramps and faults."""
+
+    def _present(self, now: float) -> dict[int, Output]:
+        """What flows at this moment, leaving out faults."""
+        return self._commanded(now)
+
+    def _darkening_faults(self) -> set[str]:
+        return self._lasting
+
+    def _setting_problems(self) -> list[str]:
+        """The rules that the registers break as they stand."""
+        return []
+
+    def _pwm_problems(self) -> list[str]:
+        """The rules that the host's PWM breaks as it stands."""
+        return []
+
+    def _dimming_pin(self, string: int) -> Pin:
+        return self._pins["pwm"]
+
+    def _default_external_duty(self) -> float:
+        return 1.0
+
+    def _catch_up(self) -> float:
+        now = self._clock()
+        self._advance(now)
+        return now
+
+    def _connect(
+        self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal], now: float
+    ) -> None:
+        self.wiring = Wiring(wiring, self.channels, self.address)
+        for name, pin in self._pins.items():
+            wire = self.wiring.host_pins.get(name)
+            pin.host_driven = wire is not None
+            if wire is not None:
+                pin.set(signals.get(wire, LOW), now)
+        self._set_undriven_pins(now)
+
+    def _set_undriven_pins(self, now: float) -> None:
+        duty = self._default_external_duty() if self._external_duty is None else self._external_duty
+        for name, pin in self._pins.items():
+            if not pin.host_driven:
+                pin.set(Signal(duty if name.startswith("pwm") else 1.0), now)
+
+    def _measure(self) -> dict[int, Output]:
+        with self._lock:
+            outputs = self._present(self._catch_up())
+            faults = self._darkening_faults()
+            if faults & _DARKEN_EVERY_STRING:
+                return self._every_string(DARK)
+            if faults & _DARKEN_ONE_STRING:
+                outputs[self.wiring.strings[0]] = DARK
+            return outputs
+
+    def _every_string(self, output: Output) -> dict[int, Output]:
+        return dict.fromkeys(self.wiring.strings, output)
+
+    def _snapshot(self, now: float) -> Snapshot:
+        problems = self._setting_problems() + self._pwm_problems()
+        return Snapshot(self._awake, self._commanded(now), problems)
+
+    def _judge(self, before: Snapshot, now: float) -> None:
+        """Record what a host action has made worse."""
+        woke = self._awake and not before.awake
+        # The host cannot help the reset values, but it can hold its own PWM low meanwhile.
+        problems = self._pwm_problems() + ([] if woke else self._setting_problems())
+        for problem in problems:
+            if problem not in before.problems:
+                self._violate(problem)
+        for string, output in self._commanded(now).items():
+            earlier = before.outputs[string]
+            if output != earlier and (not woke or self._dimming_pin(string).host_driven):
+                self._judge_string(string, earlier, output)
+
+    def _judge_string(self, string: int, before: Output, after: Output) -> None:
+        limit_ma = self.wiring.max_current_ma
+        if exceeds(after.peak_ma, max(limit_ma, before.peak_ma)):
+            self._violate(
+                f"The amplitude was set to {after.peak_ma:g} mA, "
+                f"over max_current_ma ({limit_ma:g})."
+            )
+
+    def _violate(self, sentence: str) -> None:
+        if len(self._violations) < MAX_VIOLATIONS and sentence not in self._violations:
+            self._violations.append(sentence)
+
+    def _require_known(self, fault: str) -> None:
+        if fault not in self.faults:
+            choices = ", ".join(sorted(self.faults))
+            raise ValueError(f"the {self.model.upper()} has no fault {fault!r}; it has {choices}")
