@@ -1,0 +1,173 @@
+"""Design rules that the boost converters' datasheets have in common."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from wledd.tables import Conflict, Number, Table, Whole
+
+Verdict = Literal["ok", "marginal", "unsafe"]
+
+# The datasheets ask for an over-voltage point at least 1.1 times the output, and for a peak
+# inductor current under 80 % of the limit.
+_OVP_MARGIN = 1.1
+_PEAK_MARGIN = 0.8
+_DUTY_MARGIN = 0.02
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    rule: str
+    numbers: str
+    remedy: str
+
+
+def judge(rule: str, numbers: str, remedy: str, unsafe: bool, marginal: bool = False) -> Finding:
+    verdict: Verdict = "unsafe" if unsafe else "marginal" if marginal else "ok"
+    return Finding(verdict, rule, numbers, "" if verdict == "ok" else remedy)
+
+
+class Electrical(Table):
+    leds_per_string: Annotated[int, Whole(1, 30)] | None = Field(
+        None, description="LEDs in series."
+    )
+    forward_v: Annotated[float, Number(1, 13)] | None = Field(
+        None, description="One LED's highest forward voltage at `max_current_ma`."
+    )
+    vin_min_v: Annotated[float, Number(1, 40)] | None = Field(
+        None, description="The lowest input voltage of the converter."
+    )
+    vin_max_v: Annotated[float, Number(1, 40)] | None = Field(
+        None, description="The highest input voltage of the converter."
+    )
+    inductor_uh: Annotated[float, Number(0.1, 1000)] | None = Field(
+        None, description="The boost inductor."
+    )
+    output_capacitor_uf: Annotated[float, Number(0.01, 100_000)] | None = Field(
+        None, description="Output capacitance, at the working voltage."
+    )
+    efficiency: Annotated[float, Number(0.3, 1)] = Field(
+        0.85, description="The converter's efficiency at full current."
+    )
+
+    def conflicts(self) -> Iterator[Conflict]:
+        if self.vin_min_v and self.vin_max_v and self.vin_max_v < self.vin_min_v:
+            yield Conflict("vin_max_v", f"allowed: vin_min_v ({self.vin_min_v:g}) or more")
+
+    def output_v(self, headroom_v: float) -> float | None:
+        """What a string needs, with the voltage that the chip keeps under it."""
+        if self.leds_per_string and self.forward_v:
+            return self.leds_per_string * self.forward_v + headroom_v
+        return None
+
+
+def input_range(facts: Electrical, low_v: float, high_v: float) -> Iterator[Finding]:
+    given = [volts for volts in (facts.vin_min_v, facts.vin_max_v) if volts]
+    if given:
+        yield judge(
+            "input range",
+            f"{min(given):g} to {max(given):g} V, for a chip rated {low_v:g} to {high_v:g} V",
+            "keep the supply within the rating",
+            unsafe=min(given) < low_v or max(given) > high_v,
+        )
+
+
+def over_voltage(output_v: float, ovp_v: float, lowest_trip_v: float) -> Finding:
+    return judge(
+        "over-voltage margin",
+        f"{ovp_v:g} V (as low as {lowest_trip_v:g} V) over an output of {output_v:.1f} V "
+        f"is {ovp_v / output_v:.2f} times; {_OVP_MARGIN} is wanted",
+        "choose a higher ovp_v if the chip has one and the capacitor bears it, or fewer LEDs",
+        unsafe=output_v >= lowest_trip_v,
+        marginal=ovp_v < output_v * _OVP_MARGIN,
+    )
+
+
+def steps_up(facts: Electrical, output_v: float) -> Iterator[Finding]:
+    if highest_v := facts.vin_max_v or facts.vin_min_v:
+        yield judge(
+            "step-up",
+            f"output {output_v:.1f} V, input up to {highest_v:g} V",
+            "a boost converter cannot regulate below its input: put more LEDs in series",
+            unsafe=highest_v >= output_v,
+        )
+
+
+def component_range(
+    rule: str, value: float | None, unit: str, low: float, high: float
+) -> Iterator[Finding]:
+    if value:
+        numbers = f"{value:g} {unit}; the datasheet suggests {low:g} to {high:g} {unit}"
+        remedy = "choose a value in that range, or check the loop's stability"
+        yield judge(rule, numbers, remedy, unsafe=False, marginal=not low <= value <= high)
+
+
+class Boost(NamedTuple):
+    """A converter at its worst: lowest input, full load."""
+
+    input_v: float
+    output_v: float
+    load_a: float
+    switching_hz: float
+    efficiency: float
+
+    @classmethod
+    def at_worst(
+        cls, facts: Electrical, output_v: float, load_ma: float, switching_khz: float
+    ) -> "Boost | None":
+        if not facts.vin_min_v or facts.vin_min_v >= output_v:
+            return None
+        return cls(facts.vin_min_v, output_v, load_ma / 1e3, switching_khz * 1e3, facts.efficiency)
+
+    @property
+    def duty(self) -> float:
+        return 1 - self.input_v * self.efficiency / self.output_v
+
+    def peak_a(self, inductor_uh: float) -> float:
+        """MP3318 equations 37 and 38, which meet where half the ripple equals the mean."""
+        mean_a = self.load_a * self.output_v / (self.input_v * self.efficiency)
+        ripple_a = self.input_v * self.duty / (self.switching_hz * inductor_uh * 1e-6)
+        if mean_a > ripple_a / 2:
+            return mean_a + ripple_a / 2
+        return math.sqrt(2 * mean_a * ripple_a)
+
+    def continuous_inductor_uh(self) -> float:
+        """Equation 3 of the MP3309C and MP3312L: the least for continuous conduction."""
+        duty = 1 - self.input_v / self.output_v
+        volts = self.efficiency * self.output_v * duty * (1 - duty) ** 2
+        return volts / (2 * self.switching_hz * self.load_a) * 1e6
+
+    def duty_limit(self, max_duty: float) -> Finding:
+        return judge(
+            "duty limit",
+            f"{self.duty:.1%} from {self.input_v:g} V to {self.output_v:.1f} V; "
+            f"the chip guarantees {max_duty:.0%}",
+            "raise the input voltage, or split the LEDs into shorter strings",
+            unsafe=self.duty > max_duty,
+            marginal=self.duty > max_duty - _DUTY_MARGIN,
+        )
+
+    def peak_current(
+        self, inductor_uh: float, limit_a: float, rule: str = "peak inductor current"
+    ) -> Finding:
+        peak_a = self.peak_a(inductor_uh)
+        return judge(
+            rule,
+            f"{peak_a:.2f} A with {inductor_uh:g} µH is {peak_a / limit_a:.0%} of the "
+            f"{limit_a:g} A limit; under {_PEAK_MARGIN:.0%} is wanted",
+            "use a larger inductor, a higher current limit or frequency, or less LED current",
+            unsafe=peak_a >= limit_a,
+            marginal=peak_a > limit_a * _PEAK_MARGIN,
+        )
+
+    def continuous_conduction(self, inductor_uh: float) -> Finding:
+        least_uh = self.continuous_inductor_uh()
+        return judge(
+            "inductor bounds",
+            f"{inductor_uh:g} µH; continuous conduction needs {least_uh:.1f} µH or more",
+            "use a larger inductor, or accept lower efficiency and more interference",
+            unsafe=False,
+            marginal=inductor_uh < least_uh,
+        )

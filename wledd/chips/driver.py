@@ -1,0 +1,86 @@
+"""What the core asks of a driver. Drivers block, and run on their bus's thread."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple, TypeVar
+
+from wledd.chips.levels import OFF, Output
+from wledd.chips.pins import EnablePin, PwmOutput
+from wledd.chips.settings import ChipSettings, PwmPin, Strobe
+from wledd.links.base import Hardware
+
+S = TypeVar("S", bound=ChipSettings)
+
+# Longer than any of the chips needs to notice that it is disabled.
+_CYCLE_S = 0.03
+
+
+class RegisterReading(NamedTuple):
+    register: int
+    value: int
+    expected: int
+    fields: str
+    expected_fields: str
+
+
+class Driver(ABC, Generic[S]):
+    """After any LinkError the chip's state is unknown: `disconnect`, then `connect` again."""
+
+    def __init__(self, settings: S, hardware: Hardware, strobe: Strobe | None) -> None:
+        self.settings = settings
+        self.hardware = hardware
+        self.strobe = strobe
+        self.stuck_faults: set[str] = set()
+        """Faults that the chip goes on showing whether or not they still hold."""
+
+        self._faults: set[str] = set()
+        self._enable_pin = EnablePin(hardware, settings.enable_gpio)
+        self._pwms: list[PwmOutput] = []
+
+    @abstractmethod
+    def connect(self) -> None:
+        """Make the chip ready for `apply`. One that is lit and rightly set stays lit."""
+
+    @abstractmethod
+    def apply(self, output: Output) -> None: ...
+
+    def poll(self) -> bool:
+        """Gather faults, and say whether the chip still holds what it was given."""
+        return all(pwm.intact() for pwm in self._pwms)
+
+    @property
+    def lights_by_itself(self) -> bool:
+        """Whether a brown-out can light the chip while it is meant to be off."""
+        return False
+
+    def take_faults(self) -> set[str]:
+        """Hand over the faults seen since the last call."""
+        faults, self._faults = self._faults, set()
+        return faults
+
+    def cycle(self) -> None:
+        """Switch off for long enough that latched protections let go."""
+        self.apply(OFF)
+        self.hardware.sleep(_CYCLE_S)
+
+    def cut(self) -> None:
+        """Darken the chip by its pins alone, for when its bus does not answer."""
+        self._enable_pin.set(False)
+
+    def flash(self, current_ma: float, duration_ms: int) -> None:
+        raise NotImplementedError
+
+    def dump(self) -> list[RegisterReading]:
+        return []
+
+    def disconnect(self) -> None:
+        """Close all but the enable pin, whose level would be undefined."""
+        for pwm in self._pwms:
+            pwm.close()
+
+    def close(self) -> None:
+        self.disconnect()
+        self._enable_pin.close()
+
+    def _add_pwm(self, pin: PwmPin, rate_hz: float) -> PwmOutput:
+        self._pwms.append(PwmOutput(self.hardware, pin, round(1e9 / rate_hz)))
+        return self._pwms[-1]

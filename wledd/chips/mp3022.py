@@ -1,0 +1,131 @@
+"""MP3022: a charge pump for four LEDs, whose single-wire frames an SPI MOSI line makes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from wledd.chips import design
+from wledd.chips.design import Finding, judge
+from wledd.chips.driver import Driver
+from wledd.chips.levels import Ladder, Output
+from wledd.chips.settings import ChipSettings, DevicePath, Strobe, max_current
+from wledd.links.base import Hardware, Spi
+from wledd.tables import Conflict, Number, Whole
+
+# A data pulse lasts 1.5 to 9 µs. Aiming near the short end leaves room for a pause between bytes.
+_SHORT_S = 2e-6
+# 18 µs or more is ignored.
+_LONG_S = 24e-6
+# At the slowest, one clock and a ninth between bytes, both 5 % slow, still fit in 9 µs. At the
+# fastest, a frame still fits spidev's 4,096 bytes.
+_CLOCK_HZ = Whole(math.ceil(2 / 9e-6 / 0.95), 50_000_000)
+# Codes count 320ths of full scale: the low range reaches 32, and the high range goes on from 40.
+_LOW_RANGE_TOP = 32
+_CODES = (*range(1, _LOW_RANGE_TOP + 1), *range(40, 321, 10))
+_QUICK_SHUTDOWN = (0,)
+
+
+def waveform(bits: Sequence[int], clock_hz: int) -> bytes:
+    """MOSI samples for these bits, from idle low to idle low."""
+    short, long = math.ceil(_SHORT_S * clock_hz), math.ceil(_LONG_S * clock_hz)
+    samples = "0" * long
+    level = 0
+    for bit in bits:
+        if bit == level:
+            samples += str(1 - bit) * long
+        samples += str(bit) * short
+        level = bit
+    # Two long pulses end the frame.
+    samples += ("0" * long if level else "") + "1" * long + "0" * long
+    samples += "0" * (-len(samples) % 8)
+    return int(samples, 2).to_bytes(len(samples) // 8)
+
+
+class Settings(ChipSettings):
+    max_current_ma: Annotated[float, Number(0.01, 30)] = max_current()
+    riset_kohm: Annotated[float, Number(4.17, 125)] = Field(description="The resistor on ISET.")
+    spi: Annotated[str, DevicePath] = Field(description="The spidev whose MOSI drives DATA.")
+    led_select: Annotated[int, Whole(0, 3)] = Field(
+        description="Control bits 2 (the low bit) and 3. Which LEDs each value lights is unknown."
+    )
+    spi_hz: Annotated[int, _CLOCK_HZ] = Field(500_000, description="SPI clock.")
+
+    def conflicts(self) -> Iterator[Conflict]:
+        return self._current_conflicts("riset_kohm")
+
+    @property
+    def bus(self) -> str:
+        return self.spi
+
+    def wires(self) -> dict[str, str]:
+        return super().wires() | {"spi": self.spi}
+
+    def ladder(self) -> Ladder:
+        full_scale_ma = 125 / self.riset_kohm
+        return Ladder(_CODES, lambda code: full_scale_ma * code / _CODES[-1], self.max_current_ma)
+
+    def control_bits(self, code: int) -> list[int]:
+        """The control register, bit 0 first: enable, low current, LED select, level."""
+        low_range = code <= _LOW_RANGE_TOP
+        level = (code if low_range else code // 10) - 1
+        register = 1 | low_range << 1 | self.led_select << 2 | level << 4
+        return [register >> bit & 1 for bit in range(9)]
+
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3022":
+        return Mp3022(self, hardware, strobe)
+
+    def describe_frame(self, data: bytes) -> str:
+        for code in _CODES:
+            if data == waveform(bits := self.control_bits(code), self.spi_hz):
+                return f"bits {''.join(map(str, bits))} ({self.ladder().current_ma(code):.3f} mA)"
+        return "quick shutdown"
+
+    def inferences(self) -> Iterator[str]:
+        yield "bit 0 goes first, and the line idles low"
+        yield f"led_select = {self.led_select} lights the LEDs that are fitted"
+
+    def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        facts = self.electrical or design.Electrical()
+        yield from design.input_range(facts, 2.7, 5.5)
+        if (needed_v := facts.output_v(0)) and facts.vin_min_v:
+            yield judge(
+                "output headroom",
+                f"the LEDs need {needed_v:.1f} V; doubling {facts.vin_min_v:g} V gives at most "
+                f"{2 * facts.vin_min_v:.1f} V",
+                "put one LED on each pin, or raise the input voltage",
+                unsafe=needed_v >= 2 * facts.vin_min_v,
+            )
+
+
+class Mp3022(Driver[Settings]):
+    _spi: Spi | None = None
+    _output: Output | None = None
+
+    def connect(self) -> None:
+        self._spi = self._spi or self.hardware.spi(self.settings.spi)
+        self._output = None
+
+    def apply(self, output: Output) -> None:
+        if output != self._output:
+            self._send(output)
+            self._output = output
+        # LEDEN leaves the register alone, so the level goes first and an old one never shows.
+        self._enable_pin.set(output.code is not None)
+
+    def poll(self) -> bool:
+        """Nothing can be read, so send the level again in case a frame was lost."""
+        if self._output:
+            self._send(self._output)
+        return True
+
+    def disconnect(self) -> None:
+        if self._spi:
+            self._spi.close()
+        self._spi = None
+
+    def _send(self, output: Output) -> None:
+        assert self._spi
+        bits = _QUICK_SHUTDOWN if output.code is None else self.settings.control_bits(output.code)
+        self._spi.send(waveform(bits, self.settings.spi_hz), self.settings.spi_hz)

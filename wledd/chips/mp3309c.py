@@ -1,0 +1,158 @@
+"""MP3309C: one string, dimmed by a 5-bit reference or by PWM. Datasheet revision 1.1."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from wledd.chips import design
+from wledd.chips.design import Boost, Finding
+from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
+from wledd.chips.levels import Ladder, Output
+from wledd.chips.registers import Bits, Codes, RegisterMap, chosen
+from wledd.chips.settings import PwmPin, Strobe, max_current
+from wledd.links.base import Hardware
+from wledd.tables import Conflict, Number, OneOf, Switch
+
+# Table 1.
+_REFERENCE_MV = (0, *range(5, 39, 3), *range(44, 105, 6), *range(116, 201, 12))
+# D0 is the field's top bit, so each row goes into the register backwards.
+_BACKWARDS = {mv: int(f"{row:05b}"[::-1], 2) for row, mv in enumerate(_REFERENCE_MV)}
+
+# fmt: off
+EN    = Bits("EN",     0x00, 7, 7)
+LEVEL = Bits("D0:4",   0x00, 6, 2, _BACKWARDS, "mV")
+DIMS  = Bits("DIMS",   0x01, 6, 6)
+SYNC  = Bits("SYNC",   0x01, 5, 5)
+OVP   = Bits("OVP0:1", 0x01, 4, 3, {13.5: 0b00, 24: 0b10, 35.5: 0b01}, "V")
+
+REGISTERS = RegisterMap(
+    address=0x17,
+    defaults={0x00: 0x7C, 0x01: 0x28},
+    fields=(EN, LEVEL, DIMS, SYNC, OVP),
+    enable=EN,
+    faults={
+        Bits("VOS",  0x01, 2, 2): "output-short",
+        Bits("LEDO", 0x01, 1, 1): "led-open",
+        Bits("OTP",  0x01, 0, 0): "over-temperature",
+    },
+)
+# fmt: on
+
+_LOWEST_TRIP_V = {13.5: 12.5, 24: 22.5, 35.5: 33.5}
+_DUTY_STEPS = 1000
+
+
+class Settings(I2cSettings):
+    registers = REGISTERS
+    starter = {"rfb_ohm": "the resistor on FB"}  # noqa: RUF012
+
+    i2c_address: I2cAddress = fixed_address(REGISTERS.address)
+    max_current_ma: Annotated[float, Number(0.01, 200)] = max_current()
+    rfb_ohm: Annotated[float, Number(1, 1000)] = Field(description="The resistor on FB.")
+    ovp_v: Annotated[float, OneOf(OVP.codes)] = Field(description="Over-voltage point (OVP0:1).")
+    synchronous: Annotated[bool, Switch()] = Field(
+        True, description="Use the internal rectifier (SYNC). False needs a Schottky diode."
+    )
+    dimming: Annotated[str, OneOf(["analog", "pwm"])] = Field(
+        "analog", description="Dim by the reference, or by PWM on EN/PWML."
+    )
+    pwm: PwmPin | None = Field(None, description="Drives EN/PWML, for PWM dimming.")
+    pwm_hz: Annotated[float, Number(200, 2000)] = Field(1000, description="PWM frequency.")
+    min_duty: Annotated[float, Number(0.001, 1)] = Field(
+        0.01, description="The dimmest PWM duty. The datasheet gives no minimum."
+    )
+    rfreq_kohm: Annotated[float, Number(100, 400)] = Field(
+        200, description="The resistor on FREQ. Only `wledctl check` uses it."
+    )
+
+    def conflicts(self) -> Iterator[Conflict]:
+        yield from self._current_conflicts("rfb_ohm")
+        yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
+        if self.pwm and self.enable_gpio:
+            yield Conflict("enable_gpio", "not allowed with pwm: both are the EN/PWML pin")
+
+    def _references(self) -> Ladder:
+        return Ladder(_REFERENCE_MV[1:], lambda mv: mv / self.rfb_ohm, self.max_current_ma)
+
+    def ladder(self) -> Ladder:
+        """Codes are millivolts, or under PWM dimming thousandths of duty at the top reference."""
+        references = self._references()
+        if self.dimming == "analog" or not references.codes:
+            return references
+        amplitude_ma = references.current_ma(references.codes[-1])
+        duties = range(round(self.min_duty * _DUTY_STEPS), _DUTY_STEPS + 1)
+        ladder = Ladder(duties, lambda duty: amplitude_ma * duty / _DUTY_STEPS, self.max_current_ma)
+        ladder.full_scale_ma = references.full_scale_ma
+        return ladder
+
+    def setup_codes(self) -> Codes:
+        # DIMS stays 0 under PWM too: at 1, other traffic on the bus makes the LEDs flicker.
+        return chosen({DIMS: 0, SYNC: self.synchronous, OVP: self.ovp_v})
+
+    def level_codes(self, code: int) -> Codes:
+        return chosen({LEVEL: self._references().codes[-1] if self.pwm else code})
+
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3309c":
+        return (Mp3309cPwm if self.pwm else Mp3309c)(self, hardware, strobe)
+
+    def inferences(self) -> Iterator[str]:
+        yield "fault bits may stay set or clear on read; both are handled"
+        if self.pwm:
+            yield f"the converter regulates at {self.min_duty:.1%} duty"
+
+    def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        facts = self.electrical or design.Electrical()
+        yield from design.input_range(facts, 2.7, 5.5)
+        capacitor_uf = facts.output_capacitor_uf
+        yield from design.component_range("output capacitor", capacitor_uf, "µF", 0.1, 1)
+        if not (output_v := facts.output_v(0.2)):
+            return
+        yield design.over_voltage(output_v, self.ovp_v, _LOWEST_TRIP_V[self.ovp_v])
+        yield from design.steps_up(facts, output_v)
+        if boost := Boost.at_worst(facts, output_v, self.max_current_ma, 120_000 / self.rfreq_kohm):
+            yield boost.duty_limit(0.89 if self.synchronous else 0.90)
+            if facts.inductor_uh:
+                yield boost.peak_current(facts.inductor_uh, 1.5)
+                yield boost.continuous_conduction(facts.inductor_uh)
+
+
+class Mp3309c(I2cDriver[Settings]):
+    wake_s = 0.011
+
+    def cycle(self) -> None:
+        super().cycle()
+        if self._awake:
+            # The converter has stopped, so a bit that outlives a second read is a sticky one.
+            self._read(REGISTERS.fault_register)
+            byte = self._read(REGISTERS.fault_register)
+            self.stuck_faults = {n for bits, n in REGISTERS.faults.items() if bits.extract(byte)}
+
+
+class Mp3309cPwm(Mp3309c):
+    """The PWM pin is also the enable pin: after 20 ms low the chip forgets everything."""
+
+    def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
+        super().__init__(settings, hardware, strobe)
+        assert settings.pwm
+        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
+        self._duties = settings.ladder().codes
+
+    def cut(self) -> None:
+        self._pwm.set(0)
+
+    def _pulse_ns(self, duty: int) -> int:
+        return self._pwm.period_ns * duty // _DUTY_STEPS
+
+    def _wake(self) -> None:
+        if not self._pwm.duty:
+            self._pwm.set(self._pulse_ns(self._duties[0]))
+            self.hardware.sleep(self.wake_s)
+
+    def _sleep(self) -> None:
+        self.cut()
+        self._awake = False
+
+    def _show(self, code: int, output: Output) -> None:
+        self._pwm.set(self._pulse_ns(code))
+        super()._show(self._duties[-1], output)

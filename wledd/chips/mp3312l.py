@@ -1,0 +1,174 @@
+"""MP3312L: two strings, dimmed by PWM, or by one-wire frames that a UART's TX line makes."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from wledd.chips import design
+from wledd.chips.design import Boost, Finding, judge
+from wledd.chips.driver import Driver
+from wledd.chips.levels import Ladder, Output
+from wledd.chips.settings import ChipSettings, DevicePath, PwmPin, Strobe, max_current
+from wledd.links.base import Hardware, Uart
+from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
+
+_TOP_CODE = 511
+_ADDRESS = 0x8F
+# With its start and stop bits, 0xFF is low for one bit time and high for nine; 0x00 the reverse.
+_ONE, _ZERO = 0xFF, 0x00
+# 2.9 ms low shuts down; 417 µs high and 417 µs low then select one-wire mode.
+_DETECTION, _DETECTION_BAUD = b"\x40", 2400
+# With the clock 5 % off, one bit time must last 5 µs, and nine no more than 360 µs.
+_BAUD = Whole(round(9 / 360e-6 / 0.95) + 1, int(1 / 5e-6 / 1.05))
+
+
+def frame(code: int) -> bytes:
+    """24 bits, lowest first, without the acknowledge request; a last low pulse ends them."""
+    word = _ADDRESS << 16 | code
+    return bytes([*(_ONE if word >> bit & 1 else _ZERO for bit in range(24)), _ONE])
+
+
+class Settings(ChipSettings):
+    latches_faults_unseen = True
+
+    max_current_ma: Annotated[float, Number(0.01, 30)] = max_current()
+    riset_kohm: Annotated[float, Number(41.2, 1000)] = Field(description="The resistor on ISET.")
+    dimming: Annotated[str, OneOf(["one-wire", "pwm"])] = Field(description="How levels are sent.")
+    strings: Annotated[tuple[int, ...], SetOf(Whole(1, 2))] = Field(
+        (1, 2), description="LED pins in use. Tie an unused one to ground."
+    )
+    uart: Annotated[str, DevicePath] | None = Field(
+        None, description="For one-wire dimming: the port whose TX drives EN."
+    )
+    baud: Annotated[int, _BAUD] = Field(
+        38400, description="Faster rates leave less room for gaps between bytes."
+    )
+    off_mode: Annotated[str, OneOf(["zero", "shutdown"])] = Field(
+        "zero", description='One-wire off: code 0, or "shutdown" to hold EN low as well.'
+    )
+    pwm: PwmPin | None = Field(None, description="For PWM dimming: drives the PWM pin.")
+    pwm_hz: Annotated[float, Number(5000, 100_000)] = Field(20_000, description="PWM frequency.")
+
+    def conflicts(self) -> Iterator[Conflict]:
+        yield from self._current_conflicts("riset_kohm")
+        yield from self._needs("uart", self.dimming == "one-wire", 'dimming is "one-wire"')
+        yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
+        if self.uart and self.enable_gpio:
+            yield Conflict("enable_gpio", "not allowed with uart: both are the EN pin")
+
+    @property
+    def bus(self) -> str:
+        return self.uart or str(self.pwm)
+
+    def wires(self) -> dict[str, str]:
+        return super().wires() | ({"uart": self.uart} if self.uart else {})
+
+    def ladder(self) -> Ladder:
+        full_scale_ma = 1.232 / self.riset_kohm * 1020
+        codes = range(1, _TOP_CODE + 1)
+        return Ladder(codes, lambda code: full_scale_ma * code / _TOP_CODE, self.max_current_ma)
+
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Driver[Settings]":
+        return (Mp3312lOneWire if self.uart else Mp3312lPwm)(self, hardware, strobe)
+
+    def describe_frame(self, data: bytes) -> str:
+        if data == _DETECTION:
+            return "shutdown, then one-wire detection"
+        code = sum(1 << bit for bit in range(9) if data[bit] == _ONE)
+        return f"code {code} ({self.ladder().current_ma(code):.3f} mA)"
+
+    def inferences(self) -> Iterator[str]:
+        if self.uart:
+            yield "a frame carries its data first and the address last"
+            yield "a UART's bytes make the one-wire timing (worked out on paper)"
+        else:
+            yield "PWM duty resolves 511 levels, like the one-wire code"
+
+    def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        if self.uart:
+            full_scale_ma = self.ladder().full_scale_ma
+            yield judge(
+                "power-up current",
+                f"the chip starts at {full_scale_ma:.2f} mA, until its first frame; "
+                f"the limit is {self.max_current_ma:g} mA",
+                "choose the ISET resistor so that full scale is what the LEDs bear",
+                unsafe=full_scale_ma > self.max_current_ma * 1.02,
+            )
+        facts = self.electrical or design.Electrical()
+        yield from design.input_range(facts, 2.7, 5.5)
+        capacitor_uf = facts.output_capacitor_uf
+        yield from design.component_range("output capacitor", capacitor_uf, "µF", 1, 4.7)
+        yield from design.component_range("inductor value", facts.inductor_uh, "µH", 4.7, 10)
+        if not (output_v := facts.output_v(0.24)):
+            return
+        yield design.over_voltage(output_v, 38, 37)
+        yield from design.steps_up(facts, output_v)
+        if boost := Boost.at_worst(facts, output_v, self.max_current_ma * len(self.strings), 600):
+            yield boost.duty_limit(0.93)
+            if facts.inductor_uh:
+                yield boost.peak_current(facts.inductor_uh, 1.2)
+                yield boost.continuous_conduction(facts.inductor_uh)
+
+
+class Mp3312lPwm(Driver[Settings]):
+    def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
+        super().__init__(settings, hardware, strobe)
+        assert settings.pwm
+        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
+
+    def connect(self) -> None:
+        ladder = self.settings.ladder()
+        if self._pwm.duty > ladder.codes[-1] / _TOP_CODE:
+            self._pwm.set(0)
+
+    def apply(self, output: Output) -> None:
+        # The datasheet wants the PWM running before EN rises.
+        self._pwm.set(self._pwm.period_ns * (output.code or 0) // _TOP_CODE)
+        self._enable_pin.set(output.code is not None)
+
+
+class Mp3312lOneWire(Driver[Settings]):
+    _uart: Uart | None = None
+    _code: int | None = None
+    """The last code sent, or None if the chip may not be in one-wire mode."""
+
+    def connect(self) -> None:
+        assert self.settings.uart
+        self._uart = self._uart or self.hardware.uart(self.settings.uart)
+        self._code = None
+
+    def apply(self, output: Output) -> None:
+        assert self._uart
+        code = output.code or 0
+        if code == self._code:
+            return
+        # Detection blinks the panel, and only coming on hides that.
+        if not self._code:
+            self._uart.hold_low(False)
+            self._uart.send(_DETECTION, _DETECTION_BAUD)
+        self._uart.send(frame(code), self.settings.baud)
+        self._code = code
+        if not code and self.settings.off_mode == "shutdown":
+            self._uart.hold_low(True)
+
+    def poll(self) -> bool:
+        """Nothing can be read, so send the level again in case a frame was lost."""
+        if self._uart and self._code:
+            self._uart.send(frame(self._code), self.settings.baud)
+        return True
+
+    def disconnect(self) -> None:
+        if self._uart:
+            self._uart.close()
+        self._uart = None
+
+    def close(self) -> None:
+        # Closing the port ends the break, and the chip would wake at full current.
+        try:
+            if self._uart and self._code == 0 and self.settings.off_mode == "shutdown":
+                self._uart.hold_low(False)
+                self._uart.send(_DETECTION, _DETECTION_BAUD)
+                self._uart.send(frame(0), self.settings.baud)
+        finally:
+            super().close()

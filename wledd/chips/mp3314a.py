@@ -1,0 +1,389 @@
+"""MP3314A: six strings for VR, strobed through PWM1 and PWM2. Datasheet revision 1.0."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Annotated
+
+from pydantic import Field
+
+from wledd.chips import design
+from wledd.chips.design import Boost, Finding, judge
+from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
+from wledd.chips.levels import Ladder, Output
+from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
+from wledd.chips.settings import PwmPin, Strobe, max_current
+from wledd.links.base import Hardware, TransferError
+from wledd.tables import Conflict, Number, OneOf, SetOf, Switch, Table, Whole
+
+# fmt: off
+ADAPTIVE = Bits("ADAPTIVE", 0x02, 7, 7)
+PWMDR    = Bits("PWMDR",    0x02, 6, 6)
+ILIM     = Bits("ILIM",     0x02, 5, 3,
+                {0.45: 0, 0.6: 1, 0.75: 2, 0.9: 3, 1.05: 4, 1.2: 5, 1.35: 6, 1.5: 7}, "A")
+R_EN     = Bits("R_EN",     0x02, 0, 0)
+SBY_PWM  = Bits("SBY_PWM",  0x03, 6, 6)
+CHEN     = Bits("CHEN",     0x03, 5, 0)
+OVP      = Bits("OVP",      0x04, 5, 3, {21: 2, 25: 3, 30: 4, 34.5: 5, 39: 6, 43: 7}, "V")
+ILED_LOW = Bits("ILED7:0",  0x06, 7, 0)
+IMAX     = Bits("IMAX",     0x07, 6, 4,
+                {5: 0, 10: 1, 15: 2, 20: 3, 23: 4, 25: 5, 30: 6, 50: 7}, "mA")
+ILED_TOP = Bits("ILED11:8", 0x07, 3, 0)
+UVLO_EN  = Bits("UVLO_EN",  0x08, 5, 5)
+ISET_EN  = Bits("ISET_EN",  0x08, 2, 2)
+SRSW     = Bits("SRSW",     0x0A, 7, 6, {1: 0, 2: 1, 3: 2}, "drivers")
+FSW      = Bits("FSW",      0x0A, 5, 4, {312: 0, 625: 1, 1250: 2}, "kHz")
+FSPMF    = Bits("FSPMF",    0x0B, 6, 5, {"1/100": 0, "1/150": 1, "1/200": 2, "off": 3})
+FSPR     = Bits("FSPR",     0x0B, 4, 4, {"1/10": 0, "1/16": 1})
+LEDS     = Bits("LEDS",     0x0B, 3, 2, {2: 0, 5: 1, 7: 2, 10: 3}, "V")
+TCOMP    = Bits("TCOMP",    0x0B, 1, 1, {20: 0, 40: 1}, "ms")
+VO       = Bits("VO",       0x0E, 7, 0)
+ID       = Bits("ID",       0x1D, 7, 0)
+
+REGISTERS = RegisterMap(
+    address=0x28,
+    defaults={0x02: 0x9D, 0x03: 0x7F, 0x04: 0x70, 0x06: 0xFF, 0x07: 0x3F, 0x08: 0xA7,
+              0x0A: 0xA0, 0x0B: 0x66, 0x0E: 0x32, 0x1D: 0x11, 0x1F: 0x00},
+    fields=(ADAPTIVE, PWMDR, ILIM, R_EN, SBY_PWM, CHEN, OVP, ILED_LOW, IMAX, ILED_TOP, UVLO_EN,
+            ISET_EN, SRSW, FSW, FSPMF, FSPR, LEDS, TCOMP, VO, ID),
+    enable=R_EN,
+    identity=(ID, 0x11),
+    faults={
+        Bits("FT_UVLO", 0x1F, 6, 6): "under-voltage",
+        Bits("FT_LEDG", 0x1F, 5, 5): "led-ground",
+        Bits("FT_OTP",  0x1F, 4, 4): "over-temperature",
+        Bits("FT_OCP",  0x1F, 3, 3): "over-current",
+        Bits("FT_OVP",  0x1F, 2, 2): "over-voltage",
+        Bits("FT_LEDO", 0x1F, 1, 1): "led-open",
+        Bits("FT_LEDS", 0x1F, 0, 0): "led-short",
+    },
+)
+# fmt: on
+
+_ISET_KOHM = 40
+_VO_BASE_V, _VO_STEP_V = 16, 0.106
+_BANKS = {"pwm1": {1, 2, 3}, "pwm2": {4, 5, 6}}
+_SHORTEST_PULSE_NS = 1000
+
+
+class ExtraWrite(Table):
+    address: Annotated[int, Whole(0, 0xFF)] = Field(
+        alias="register", description="A register that the datasheet does not list."
+    )
+    value: Annotated[int, Whole(0, 0xFF)] = Field(description="The byte to write.")
+
+    def conflicts(self) -> Iterator[Conflict]:
+        if self.address in REGISTERS.defaults:
+            yield Conflict("register", "allowed: undocumented registers only; use the setting")
+
+
+class Settings(I2cSettings):
+    registers = REGISTERS
+    strobe_range_hz = (50, 5000)
+    starter = {  # noqa: RUF012
+        "strings": "the LED pins in use, such as [1, 2, 5, 6]",
+        "riset_kohm": "the resistor on ISET; leave it out if there is none",
+        "vout_v": "the string's voltage, with 1 to 2 V to spare",
+    }
+
+    i2c_address: I2cAddress = fixed_address(REGISTERS.address)
+    max_current_ma: Annotated[float, Number(0.01, 80)] = max_current()
+    vout_v: Annotated[float, Number(16, 43)] = Field(description="Boost output voltage (VO).")
+    ovp_v: Annotated[float, OneOf(OVP.codes)] = Field(description="Over-voltage point (OVP).")
+    strings: Annotated[tuple[int, ...], SetOf(Whole(1, 6))] = Field(
+        (1, 2, 3, 4, 5, 6), description="LED pins in use (CHEN)."
+    )
+    riset_kohm: Annotated[float, Number(10, 400)] | None = Field(
+        None, description="The resistor on ISET (ISET_EN). Leave it out if there is none."
+    )
+    imax_ma: Annotated[float, OneOf(IMAX.codes)] | None = Field(
+        None, description="Current range (IMAX). By default the smallest that is enough."
+    )
+    pwm1: PwmPin | None = Field(None, description="Strobes strings 1 to 3, the left eye.")
+    pwm2: PwmPin | None = Field(None, description="Strobes strings 4 to 6, the right eye.")
+    current_limit_a: Annotated[float, OneOf(ILIM.codes)] = Field(
+        0.9, description="Inductor current limit (ILIM)."
+    )
+    switching_khz: Annotated[float, OneOf(FSW.codes)] = Field(
+        1250, description="Switching frequency (FSW)."
+    )
+    slew_drivers: Annotated[int, OneOf(SRSW.codes)] = Field(
+        3, description="Gate drivers in use (SRSW). Fewer give slower edges and less interference."
+    )
+    spread_spectrum: Annotated[str, OneOf(FSPMF.codes)] = Field(
+        "off", description="Modulation rate, as a share of the switching frequency (FSPMF)."
+    )
+    spread_range: Annotated[str, OneOf(FSPR.codes)] = Field(
+        "1/10", description="Modulation depth, as a share of the switching frequency (FSPR)."
+    )
+    short_threshold_v: Annotated[float, OneOf(LEDS.codes)] = Field(
+        5, description="LED pin voltage that counts as a short (LEDS)."
+    )
+    ground_short_ms: Annotated[int, OneOf(TCOMP.codes)] = Field(
+        40, description="Time to detect an LED pin shorted to ground (TCOMP)."
+    )
+    under_voltage_lockout: Annotated[bool, Switch()] = Field(
+        True, description="Shut down on a low supply (UVLO_EN)."
+    )
+    standby_on_pwm1_low: Annotated[bool, Switch()] = Field(
+        False, description="Put all six strings in standby after 58 ms of PWM1 low (SBY_PWM)."
+    )
+    trust_level_latch: Annotated[bool, Switch()] = Field(
+        True, description="If false, spend a third write where 0x06 alone would overshoot."
+    )
+    extra_writes: tuple[ExtraWrite, ...] = Field(
+        (), description="Undocumented registers to write before enabling."
+    )
+
+    def conflicts(self) -> Iterator[Conflict]:
+        if self.vout_v >= self.ovp_v or self._output_v >= self.ovp_v:
+            yield Conflict("vout_v", f"allowed: below ovp_v ({self.ovp_v:g})")
+        yield from self._current_conflicts("riset_kohm and imax_ma")
+
+    def strobe_conflicts(self, strobe: Strobe | None) -> Iterator[Conflict]:
+        by_host = strobe is not None and strobe.source == "host"
+        for key, bank in _BANKS.items():
+            if not by_host or bank & set(self.strings):
+                when = f'strobe.source is "host" and strings {min(bank)} to {max(bank)} are in use'
+                yield from self._needs(key, by_host, when)
+        if by_host and self.standby_on_pwm1_low:
+            yield Conflict(
+                "standby_on_pwm1_low",
+                "allowed: false under host strobing, or a dark left eye darkens the right",
+            )
+
+    @property
+    def pulses_each_eye(self) -> bool:
+        return bool(self.pwm1 and self.pwm2)
+
+    @property
+    def _gain(self) -> float:
+        return _ISET_KOHM / self.riset_kohm if self.riset_kohm else 1
+
+    @property
+    def _range_ma(self) -> float:
+        enough = (imax for imax in IMAX.codes if imax * self._gain >= self.max_current_ma)
+        return self.imax_ma or next(enough, max(IMAX.codes))
+
+    @property
+    def _vo_code(self) -> int:
+        return round((self.vout_v - _VO_BASE_V) / _VO_STEP_V)
+
+    @property
+    def _output_v(self) -> float:
+        return _VO_BASE_V + self._vo_code * _VO_STEP_V
+
+    def ladder(self) -> Ladder:
+        full_scale_ma = self._range_ma * self._gain
+        return Ladder(range(1, 4096), lambda code: full_scale_ma * code / 4095, self.max_current_ma)
+
+    def setup_codes(self) -> Codes:
+        return chosen(
+            {
+                ADAPTIVE: 0,
+                PWMDR: 1,
+                ILIM: self.current_limit_a,
+                SBY_PWM: self.standby_on_pwm1_low,
+                CHEN: sum(1 << string - 1 for string in self.strings),
+                OVP: self.ovp_v,
+                IMAX: self._range_ma,
+                UVLO_EN: self.under_voltage_lockout,
+                ISET_EN: self.riset_kohm is not None,
+                SRSW: self.slew_drivers,
+                FSW: self.switching_khz,
+                FSPMF: self.spread_spectrum,
+                FSPR: self.spread_range,
+                LEDS: self.short_threshold_v,
+                TCOMP: self.ground_short_ms,
+                VO: self._vo_code,
+            }
+        )
+
+    def level_codes(self, code: int) -> Codes:
+        return {ILED_LOW: code & 0xFF, ILED_TOP: code >> 8}
+
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3314a":
+        return Mp3314a(self, hardware, strobe)
+
+    def inferences(self) -> Iterator[str]:
+        if self.trust_level_latch:
+            yield "writing 0x07 latches the level, so 0x06 alone changes nothing"
+        yield "cycling R_EN releases the over-current latch"
+        for write in self.extra_writes:
+            yield f"undocumented register {write.address:#04x} may be {write.value:#04x}"
+
+    def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        yield design.over_voltage(self._output_v, self.ovp_v, self.ovp_v)
+        yield self._power_up_finding(strobe)
+        facts = self.electrical or design.Electrical()
+        # The inductor may have its own supply, below the 3 V that the chip's VIN pin needs.
+        yield from design.input_range(facts, 2.5, 30)
+        yield from design.steps_up(facts, self._output_v)
+        # The datasheet gives 187.5 mV at 20 mA; a current sink needs more in proportion.
+        needed_v = facts.output_v(0.1875 * max(1, self.max_current_ma / 20))
+        spare_v = self._output_v - needed_v if needed_v else 0
+        if needed_v:
+            yield judge(
+                "output headroom",
+                f"{self._output_v:.1f} V for strings that need {needed_v:.1f} V leaves "
+                f"{spare_v:.1f} V; a short is declared at {self.short_threshold_v:g} V",
+                f"set vout_v 1 to 2 V above {needed_v:.1f}",
+                unsafe=not 0 < spare_v < self.short_threshold_v,
+                marginal=not 0.3 < spare_v < 0.8 * self.short_threshold_v,
+            )
+        load_ma = self.max_current_ma * len(self.strings)
+        if boost := Boost.at_worst(facts, self._output_v, load_ma, self.switching_khz):
+            yield boost.duty_limit(0.89 if self.switching_khz == 1250 else 0.90)
+            if facts.inductor_uh:
+                yield self._inductor_finding(boost, facts.inductor_uh)
+                if strobe is None:
+                    yield boost.peak_current(facts.inductor_uh, self.current_limit_a)
+                else:
+                    yield from self._strobe_findings(boost, facts, strobe, spare_v)
+
+    def _power_up_finding(self, strobe: Strobe | None) -> Finding:
+        default_ma = 20 * self._gain
+        allowed_ma = self.max_current_ma
+        if strobe:
+            allowed_ma = min(allowed_ma, strobe.max_average_current_ma / strobe.max_duty)
+        return judge(
+            "power-up current",
+            f"the chip starts enabled at {default_ma:.1f} mA, until wledd next reaches it; "
+            f"the board bears {allowed_ma:.1f} mA",
+            "use a larger ISET resistor, or have the factory program lower defaults",
+            unsafe=False,
+            marginal=default_ma > allowed_ma,
+        )
+
+    def _inductor_finding(self, boost: Boost, inductor_uh: float) -> Finding:
+        """Equation 2."""
+        volts = boost.input_v * (boost.output_v - boost.input_v) / boost.output_v
+        most_uh = volts / (boost.switching_hz * self.current_limit_a) * 1e6
+        return judge(
+            "inductor bounds",
+            f"{inductor_uh:g} µH; discontinuous conduction needs {most_uh:.2f} µH or less",
+            "use a smaller inductor, or a lower switching_khz or current_limit_a",
+            unsafe=False,
+            marginal=inductor_uh > most_uh,
+        )
+
+    def _strobe_findings(
+        self, boost: Boost, facts: design.Electrical, strobe: Strobe, droop_v: float
+    ) -> Iterator[Finding]:
+        """Equation 3: the capacitor feeds the pulse, and the converter refills it."""
+        assert facts.inductor_uh
+        vin, vout, limit_a = boost.input_v, boost.output_v, self.current_limit_a
+        input_a = limit_a**2 * facts.inductor_uh * 1e-6 * boost.switching_hz * vout
+        input_a /= 2 * vin * (vout - vin)
+        # The equation is for discontinuous conduction; the mean can never pass the peak.
+        input_w = vin * min(input_a, limit_a)
+        average_ma = min(strobe.max_average_current_ma, self.max_current_ma * strobe.max_duty)
+        average_w = vout * average_ma * len(self.strings) / 1e3
+        yield judge(
+            "strobe power",
+            f"the LEDs take {average_w:.2f} W on average; at its current limit the converter "
+            f"draws {input_w:.2f} W",
+            "raise current_limit_a or the input voltage, or lower max_average_current_ma",
+            unsafe=average_w > input_w,
+            marginal=average_w > input_w * facts.efficiency,
+        )
+        if not facts.output_capacitor_uf or droop_v <= 0:
+            return
+        # Of the pulses that carry the full average, the tallest drains the capacitor most.
+        duty = average_ma / self.max_current_ma
+        energy = strobe.rate_hz * (vout**2 - (vout - droop_v) ** 2)
+        least_uf = max(0, 2 * duty * (vout * boost.load_a - input_w) / energy * 1e6)
+        most_uf = 2 * (1 - strobe.max_duty) * input_w / energy * 1e6
+        yield judge(
+            "strobe capacitor",
+            f"{facts.output_capacitor_uf:g} µF; a droop of {droop_v:.1f} V at "
+            f"{strobe.rate_hz:g} Hz needs {least_uf:.0f} to {most_uf:.0f} µF",
+            "choose a capacitor in that range, or change vout_v to move the range",
+            unsafe=facts.output_capacitor_uf < least_uf,
+            marginal=facts.output_capacitor_uf > most_uf,
+        )
+
+
+class Mp3314a(I2cDriver[Settings]):
+    wake_s = 0.003
+
+    def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
+        super().__init__(settings, hardware, strobe)
+        self._eyes = [
+            self._add_pwm(pin, strobe.rate_hz) if pin and strobe else None
+            for pin in (settings.pwm1, settings.pwm2)
+        ]
+
+    @property
+    def lights_by_itself(self) -> bool:
+        return not self.settings.enable_gpio and not self._pwms
+
+    def connect(self) -> None:
+        # Before the bus, which may be missing: nothing in the chip limits a runaway pulse.
+        if self.strobe:
+            self._stop_pulses_over(self.strobe.max_duty)
+        super().connect()
+        code = ILED_TOP.extract(self._shadow[0x07]) << 8 | self._shadow[0x06]
+        if self.strobe and code:
+            amplitude_ma = self.settings.ladder().current_ma(code)
+            self._stop_pulses_over(self.strobe.max_average_current_ma / amplitude_ma)
+
+    def cut(self) -> None:
+        try:
+            self._stop_pulses_over(0)
+        finally:
+            super().cut()
+
+    def _stop_pulses_over(self, duty: float) -> None:
+        for pwm in self._pwms:
+            if pwm.duty > duty * (1 + 1e-9):
+                pwm.set(0)
+
+    def _wake(self) -> None:
+        # The chip wakes lit, so pulses must stop first, unless it is awake already.
+        if self._pwms and self.settings.enable_gpio and not self._enable_pin.high:
+            answers = False
+            if self._enable_pin.high is None:
+                with suppress(TransferError):
+                    answers = self._open().read(ID.register) is not None
+            if not answers:
+                self._stop_pulses_over(0)
+        super()._wake()
+
+    def _is_set_up(self) -> bool:
+        extra = self.settings.extra_writes
+        return super()._is_set_up() and all(self._read(w.address) == w.value for w in extra)
+
+    def _program(self) -> None:
+        self._stop_pulses_over(0)
+        super()._program()
+        for write in self.settings.extra_writes:
+            self._write(write.address, write.value)
+
+    def _refusal(self, wrong: Codes) -> str:
+        if wrong and wrong.keys() <= {ADAPTIVE, PWMDR}:
+            return "it refuses ADAPTIVE=0 and PWMDR=1: order a part factory-programmed for VR"
+        return super()._refusal(wrong)
+
+    def _show(self, code: int, output: Output) -> None:
+        """With duty at the lower of old and new, either amplitude is within the average limit."""
+        widths = []
+        if output.pulses:
+            for pwm, width_ns in zip(self._eyes, output.pulses[1:], strict=True):
+                if pwm:
+                    pwm.period_ns = output.pulses.period_ns
+                    widths.append((pwm, width_ns if width_ns >= _SHORTEST_PULSE_NS else 0))
+        for pwm, width_ns in widths:
+            pwm.lower(width_ns)
+        super()._show(code, output)
+        for pwm, width_ns in widths:
+            pwm.finish(width_ns)
+
+    def _switch_off(self) -> None:
+        self._stop_pulses_over(0)
+        super()._switch_off()
+
+    def _set_level(self, code: int) -> None:
+        top_falls = code >> 8 < ILED_TOP.extract(self._shadow[0x07])
+        if not self.settings.trust_level_latch and top_falls and code & 0xFF > self._shadow[0x06]:
+            self._write(0x07, merge(self._shadow, {ILED_TOP: code >> 8})[0x07])
+        super()._set_level(code)

@@ -1,0 +1,322 @@
+"""MP3318: three strings, 11-bit analog dimming, with a hardware ramp and a flash."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from wledd.chips import design
+from wledd.chips.design import Boost, Finding, judge
+from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
+from wledd.chips.levels import Ladder, Output
+from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
+from wledd.chips.settings import PwmPin, Strobe, max_current
+from wledd.links.base import Hardware
+from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
+
+_MODES = ("register", "pwm", "multiply-then-ramp", "ramp-then-multiply", "current-times-pwm")
+
+# fmt: off
+DEV_ID   = Bits("DEV_ID",   0x00, 7, 4)
+REV_ID   = Bits("REV_ID",   0x00, 3, 0)
+CH1EN    = Bits("CH1EN",    0x10, 3, 3)
+CH2EN    = Bits("CH2EN",    0x10, 2, 2)
+CH3EN    = Bits("CH3EN",    0x10, 1, 1)
+EN       = Bits("EN",       0x10, 0, 0)
+MAPMD    = Bits("MAPMD",    0x11, 7, 7, {"linear": 0, "exponential": 1})
+BRTMD    = Bits("BRTMD",    0x11, 6, 4, {mode: code for code, mode in enumerate(_MODES)})
+SLPEN    = Bits("SLPEN",    0x11, 3, 3)
+TSLP     = Bits("TSLP",     0x11, 2, 0, {7.8125 * 2**code: code for code in range(8)}, "µs")
+PWMSR    = Bits("PWMSR",    0x12, 7, 6, {800: 0, 4000: 1, 24000: 2}, "kHz")
+PWM_P    = Bits("PWM_P",    0x12, 5, 5, {"active-low": 0, "active-high": 1})
+HYS      = Bits("HYS",      0x12, 4, 2)
+FILTER   = Bits("FILTER",   0x12, 1, 0, {0: 0, 80: 1, 160: 2, 240: 3}, "ns")
+FS_SHFT  = Bits("FS_SHFT",  0x13, 6, 6, {-12: 0, 0: 1}, "%")
+FS       = Bits("FS",       0x13, 5, 5, {500: 0, 1000: 1}, "kHz")
+L_MIN    = Bits("L_MIN",    0x13, 4, 4, {4.7: 0, 10: 1}, "µH")
+OVP      = Bits("OVP",      0x13, 3, 2, {17: 0, 23: 1, 30: 2, 38: 3}, "V")
+CL       = Bits("CL",       0x13, 1, 0, {0.75: 0, 1: 1, 1.25: 2, 1.5: 3}, "A")
+FS_AUTOH = Bits("FS_AUTOH", 0x15, 7, 0)
+FS_AUTOL = Bits("FS_AUTOL", 0x16, 7, 0)
+FL_T     = Bits("FL_T",     0x17, 7, 4, {50 * (code + 1): code for code in range(16)}, "ms")
+IFL      = Bits("IFL",      0x17, 3, 1, {20 + 5 * code: code for code in range(7)}, "mA")
+FL_EN    = Bits("FL_EN",    0x17, 0, 0)
+BRT_LOW  = Bits("BRT2:0",   0x18, 2, 0)
+BRT_TOP  = Bits("BRT10:3",  0x19, 7, 0)
+S_TH     = Bits("S_TH",     0x1E, 7, 6, {2: 0, 3: 1, 5: 2}, "V")
+SLP_MD   = Bits("SLP_MD",   0x1E, 5, 4, {"off": 0, "report": 1, "disable-string": 2})
+OVP_MD   = Bits("OVP_MD",   0x1E, 3, 2, {"report": 0, "disable-string": 1})
+
+REGISTERS = RegisterMap(
+    address=0x36,
+    defaults={0x00: 0x22, 0x10: 0x0E, 0x11: 0x30, 0x12: 0x73, 0x13: 0x6F, 0x15: 0x00, 0x16: 0x00,
+              0x17: 0x58, 0x18: 0x07, 0x19: 0xFF, 0x1E: 0x40, 0x1F: 0x00},
+    fields=(DEV_ID, REV_ID, CH1EN, CH2EN, CH3EN, EN, MAPMD, BRTMD, SLPEN, TSLP, PWMSR, PWM_P, HYS,
+            FILTER, FS_SHFT, FS, L_MIN, OVP, CL, FS_AUTOH, FS_AUTOL, FL_T, IFL, FL_EN, BRT_LOW,
+            BRT_TOP, S_TH, SLP_MD, OVP_MD),
+    enable=EN,
+    identity=(DEV_ID, 0b0010),
+    faults={
+        Bits("FT_UVP", 0x1F, 5, 5): "output-short",  # It is the output that is low.
+        Bits("FT_OLP", 0x1F, 4, 4): "led-open",
+        Bits("FT_SLP", 0x1F, 3, 3): "led-short",
+        Bits("FT_OTP", 0x1F, 2, 2): "over-temperature",
+        Bits("FT_OCP", 0x1F, 1, 1): "over-current",
+        Bits("FT_OVP", 0x1F, 0, 0): "over-voltage",
+    },
+)
+# fmt: on
+
+_TOP_CODE = 2047
+_RATED_MA = 25
+# By sample rate in kHz.
+_SHUTDOWN_LOW_MS = {800: 25, 4000: 3, 24000: 0.6}
+_SHORTEST_PHASE_NS = {800: 5500, 4000: 1100, 24000: 184}
+
+
+def _linear_ma(code: int) -> float:
+    return (40.806 + 12.195 * code) / 1000
+
+
+def _exponential_ma(code: int) -> float:
+    return 51.1 * 1.003040572**code / 1000
+
+
+class Settings(I2cSettings):
+    registers = REGISTERS
+    starter = {"strings": "the LED pins in use, such as [1, 2]"}  # noqa: RUF012
+
+    i2c_address: I2cAddress = fixed_address(REGISTERS.address)
+    max_current_ma: Annotated[float, Number(0.06, _RATED_MA)] = max_current()
+    ovp_v: Annotated[float, OneOf(OVP.codes)] = Field(description="Over-voltage point (OVP).")
+    strings: Annotated[tuple[int, ...], SetOf(Whole(1, 3))] = Field(
+        (1, 2, 3), description="LED pins in use (CH1EN to CH3EN)."
+    )
+    mapping: Annotated[str, OneOf(MAPMD.codes)] = Field(
+        "linear", description="Spacing of the codes (MAPMD). Exponential is finer when dim."
+    )
+    brightness_mode: Annotated[str, OneOf(BRTMD.codes)] = Field(
+        "register", description="How the register and the PWM pin combine (BRTMD)."
+    )
+    ramp_us_per_step: Annotated[float, OneOf(TSLP.codes)] | None = Field(
+        None, description="Hardware ramp (SLPEN, TSLP). Off unless set."
+    )
+    pwm: PwmPin | None = Field(
+        None, description="Drives the PWM pin. Leave it out if something else does."
+    )
+    pwm_hz: Annotated[float, Number(50, 50_000)] | None = Field(
+        None, description="PWM frequency. By default, one sample for each code."
+    )
+    pwm_sample_khz: Annotated[int, OneOf(PWMSR.codes)] = Field(
+        4000, description="PWM sampling rate (PWMSR)."
+    )
+    pwm_polarity: Annotated[str, OneOf(PWM_P.codes)] = Field(
+        "active-high", description="PWM polarity (PWM_P)."
+    )
+    pwm_hysteresis_clocks: Annotated[int, Whole(0, 6)] = Field(
+        4, description="PWM jitter to ignore, in samples (HYS)."
+    )
+    pwm_filter_ns: Annotated[int, OneOf(FILTER.codes)] = Field(
+        240, description="PWM glitch filter (FILTER)."
+    )
+    current_limit_a: Annotated[float, OneOf(CL.codes)] = Field(
+        1.5, description="Inductor current limit (CL)."
+    )
+    switching_khz: Annotated[float, OneOf(FS.codes)] = Field(
+        1000, description="Switching frequency (FS)."
+    )
+    switching_shift_percent: Annotated[int, OneOf(FS_SHFT.codes)] = Field(
+        0, description="Shift of the switching frequency (FS_SHFT)."
+    )
+    min_inductor_uh: Annotated[float, OneOf(L_MIN.codes)] = Field(
+        4.7, description="The smallest inductor that the loop is tuned for (L_MIN)."
+    )
+    auto_frequency_low_ma: Annotated[float, Number(0.15, _RATED_MA)] | None = Field(
+        None, description="Switch at 250 kHz below this string current (FS_AUTOL)."
+    )
+    auto_frequency_high_ma: Annotated[float, Number(0.15, _RATED_MA)] | None = Field(
+        None, description="Switch at 1 MHz above this string current, else 500 kHz (FS_AUTOH)."
+    )
+    short_threshold_v: Annotated[float, OneOf(S_TH.codes)] = Field(
+        3, description="LED pin voltage that counts as a short (S_TH)."
+    )
+    short_mode: Annotated[str, OneOf(SLP_MD.codes)] = Field(
+        "report", description="What the chip does about a shorted string (SLP_MD)."
+    )
+    open_mode: Annotated[str, OneOf(OVP_MD.codes)] = Field(
+        "disable-string", description="What the chip does about an open string (OVP_MD)."
+    )
+    flash_max_current_ma: Annotated[float, Number(20, 50)] | None = Field(
+        None, description="The most that `Flash` may ask for. Without it there is no flash."
+    )
+    flash_max_ms: Annotated[int, Whole(50, 800)] = Field(300, description="The longest flash.")
+    flash_cooldown_s: Annotated[float, Number(0.1, 3600)] = Field(
+        5, description="The pause after a flash. The datasheet gives none."
+    )
+
+    def conflicts(self) -> Iterator[Conflict]:
+        low, high = self.auto_frequency_low_ma, self.auto_frequency_high_ma
+        if low and (not high or high <= low):
+            yield Conflict("auto_frequency_high_ma", f"allowed: above the low threshold ({low:g})")
+        if self.pwm and self.brightness_mode == "register":
+            yield Conflict("pwm", 'not allowed when brightness_mode is "register"')
+        slowest_hz = 1000 / _SHUTDOWN_LOW_MS[self.pwm_sample_khz]
+        if self.pwm_hz and self.pwm_hz <= slowest_hz:
+            message = f"allowed: above {slowest_hz:.0f}, or a low duty shuts the chip down"
+            yield Conflict("pwm_hz", message)
+        if self._level_is_external and (
+            self.max_current_ma < _RATED_MA or self.mapping != "linear"
+        ):
+            yield Conflict(
+                "brightness_mode",
+                "an outside PWM alone can reach full scale, so this needs max_current_ma = 25 "
+                'and mapping = "linear"; or choose a multiplying mode, or set pwm',
+            )
+        else:
+            yield from self._current_conflicts("PWM timing")
+
+    @property
+    def _level_is_external(self) -> bool:
+        return self.brightness_mode == "pwm" and not self.pwm
+
+    @property
+    def pwm_rate_hz(self) -> float:
+        return self.pwm_hz or self.pwm_sample_khz * 1000 / (_TOP_CODE + 1)
+
+    def ladder(self) -> Ladder:
+        if self._level_is_external:
+            return Ladder([_TOP_CODE], lambda _: _RATED_MA, self.max_current_ma)
+        # The chip cannot sample a pulse, or a gap, shorter than this many codes.
+        edge = 0
+        if self.brightness_mode == "pwm":
+            edge = int(
+                _SHORTEST_PHASE_NS[self.pwm_sample_khz] * 1e-9 * self.pwm_rate_hz * _TOP_CODE
+            )
+            edge += 1
+        current_ma = _linear_ma if self.mapping == "linear" else _exponential_ma
+        return Ladder(range(max(1, edge), _TOP_CODE + 1 - edge), current_ma, self.max_current_ma)
+
+    def _threshold(self, current_ma: float | None) -> int:
+        current_of = _linear_ma if self.mapping == "linear" else _exponential_ma
+        every_code = Ladder(range(1, _TOP_CODE + 1), current_of, _RATED_MA)
+        return every_code.nearest(current_ma, _RATED_MA) >> 3 if current_ma else 0
+
+    def setup_codes(self) -> Codes:
+        return chosen(
+            {
+                CH1EN: 1 in self.strings,
+                CH2EN: 2 in self.strings,
+                CH3EN: 3 in self.strings,
+                MAPMD: self.mapping,
+                BRTMD: self.brightness_mode,
+                SLPEN: self.ramp_us_per_step is not None,
+                TSLP: self.ramp_us_per_step or min(TSLP.codes),
+                PWMSR: self.pwm_sample_khz,
+                PWM_P: self.pwm_polarity,
+                HYS: self.pwm_hysteresis_clocks,
+                FILTER: self.pwm_filter_ns,
+                FS_SHFT: self.switching_shift_percent,
+                FS: self.switching_khz,
+                L_MIN: self.min_inductor_uh,
+                OVP: self.ovp_v,
+                CL: self.current_limit_a,
+                FS_AUTOH: self._threshold(self.auto_frequency_high_ma),
+                FS_AUTOL: self._threshold(self.auto_frequency_low_ma),
+                S_TH: self.short_threshold_v,
+                SLP_MD: self.short_mode,
+                OVP_MD: self.open_mode,
+            }
+        )
+
+    def level_codes(self, code: int) -> Codes:
+        if self.brightness_mode == "pwm":
+            return {}
+        return {BRT_LOW: code & 0b111, BRT_TOP: code >> 3}
+
+    @property
+    def ramp_s_per_code(self) -> float:
+        return (self.ramp_us_per_step or 0) * 1e-6
+
+    @property
+    def flash_rest_s(self) -> float | None:
+        return self.flash_cooldown_s if self.flash_max_current_ma else None
+
+    def flash_refusal(self, current_ma: float, duration_ms: int) -> str | None:
+        assert self.flash_max_current_ma
+        if 20 <= current_ma <= self.flash_max_current_ma and 50 <= duration_ms <= self.flash_max_ms:
+            return None
+        return f"allowed: 20 to {self.flash_max_current_ma:g} mA for 50 to {self.flash_max_ms} ms"
+
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3318":
+        return Mp3318(self, hardware, strobe)
+
+    def inferences(self) -> Iterator[str]:
+        if self.ramp_us_per_step:
+            yield "a new level during a ramp takes over from where the ramp is"
+        if self.flash_max_current_ma:
+            yield f"{self.flash_cooldown_s:g} s after a flash is enough to cool down"
+
+    def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        facts = self.electrical or design.Electrical()
+        yield from design.input_range(facts, 2.7, 5.5)
+        if facts.inductor_uh:
+            yield judge(
+                "inductor bounds",
+                f"{facts.inductor_uh:g} µH; the loop needs {self.min_inductor_uh:g} µH or more",
+                "use 4.7 µH or more, and set min_inductor_uh no higher than the inductor",
+                unsafe=facts.inductor_uh < self.min_inductor_uh,
+            )
+        if not (output_v := facts.output_v(0.22)):
+            return
+        yield design.over_voltage(output_v, self.ovp_v, self.ovp_v - 1)
+        yield from design.steps_up(facts, output_v)
+        khz = self.switching_khz
+        if self.auto_frequency_high_ma:
+            khz = 1000 if self.max_current_ma > self.auto_frequency_high_ma else 500
+            khz = 250 if self.max_current_ma < (self.auto_frequency_low_ma or 0) else khz
+        shift, strings = 1 + self.switching_shift_percent / 100, len(self.strings)
+        if boost := Boost.at_worst(facts, output_v, self.max_current_ma * strings, khz * shift):
+            yield boost.duty_limit(0.90 if khz == 1000 else 0.93)
+            if facts.inductor_uh:
+                yield boost.peak_current(facts.inductor_uh, self.current_limit_a)
+            if facts.inductor_uh and self.flash_max_current_ma:
+                flash = boost._replace(
+                    load_a=self.flash_max_current_ma * strings / 1e3,
+                    switching_hz=self.switching_khz * shift * 1e3,
+                )
+                yield flash.peak_current(facts.inductor_uh, 3, "peak inductor current in a flash")
+
+
+class Mp3318(I2cDriver[Settings]):
+    wake_s = 0.005
+
+    def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
+        super().__init__(settings, hardware, strobe)
+        self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz) if settings.pwm else None
+
+    def flash(self, current_ma: float, duration_ms: int) -> None:
+        codes = chosen({FL_T: duration_ms // 50 * 50, IFL: int(current_ma // 5 * 5), FL_EN: 1})
+        # No retry and no read-back: the bit fires the flash, and clears itself.
+        self._open().write(FL_EN.register, merge(REGISTERS.defaults, codes)[FL_EN.register])
+
+    def _show(self, code: int, output: Output) -> None:
+        if self._pwm:
+            # In the multiplying modes the register carries the level, at full duty.
+            duty = code / _TOP_CODE if self.settings.brightness_mode == "pwm" else 1
+            self._drive(int(self._pwm.period_ns * duty))
+        super()._show(code, output)
+
+    def _drive(self, active_ns: int) -> None:
+        if self._pwm:
+            inverted = self.settings.pwm_polarity == "active-low"
+            self._pwm.set(self._pwm.period_ns - active_ns if inverted else active_ns)
+
+    def _switch_off(self) -> None:
+        super()._switch_off()
+        self._drive(0)
+
+    def cut(self) -> None:
+        try:
+            self._drive(0)
+        finally:
+            super().cut()

@@ -1,0 +1,93 @@
+"""A driver's GPIO and PWM pins. Each opens on first use and skips writes that change nothing."""
+
+from wledd.chips.settings import GpioPin, PwmPin
+from wledd.links.base import GpioLine, Hardware, LinkError, Pwm, PwmState
+
+
+class EnablePin:
+    """Does nothing on a board that ties the pin high."""
+
+    def __init__(self, hardware: Hardware, pin: GpioPin | None) -> None:
+        self._hardware, self._pin = hardware, pin
+        self._line: GpioLine | None = None
+        self.high: bool | None = None
+        """None until wledd holds the line."""
+
+    def set(self, high: bool) -> None:
+        if self._pin is None or high == self.high:
+            return
+        try:
+            if self._line is None:
+                self._line = self._hardware.gpio(self._pin.chip, self._pin.line, high)
+            else:
+                self._line.set(high)
+        except LinkError:
+            self.close()
+            raise
+        self.high = high
+
+    def close(self) -> None:
+        if self._line:
+            self._line.close()
+        self._line = self.high = None
+
+
+class PwmOutput:
+    """`lower` then `finish` reach new timing with duty never above both its old and new value."""
+
+    def __init__(self, hardware: Hardware, pin: PwmPin, period_ns: int) -> None:
+        self._hardware, self._pin = hardware, pin
+        self.period_ns = period_ns
+        self._link: Pwm | None = None
+        self._state = PwmState(0, 0, False)
+
+    def _open(self) -> Pwm:
+        if self._link is None:
+            self._link = self._hardware.pwm(self._pin.chip, self._pin.channel)
+            self._state = self._link.state()
+            # A disabled output's level is undefined, so even "off" must be enabled.
+            if not self._state.enabled:
+                self.set(0)
+        return self._link
+
+    @property
+    def duty(self) -> float:
+        self._open()
+        return self._state.pulse_ns / self._state.period_ns
+
+    def lower(self, pulse_ns: int) -> None:
+        link = self._open()
+        if pulse_ns < self._state.pulse_ns:
+            self._set_pulse(link, pulse_ns)
+        if self.period_ns > self._state.period_ns:
+            self._set_period(link)
+
+    def finish(self, pulse_ns: int) -> None:
+        link = self._open()
+        if self.period_ns < self._state.period_ns:
+            self._set_period(link)
+        if pulse_ns > self._state.pulse_ns:
+            self._set_pulse(link, pulse_ns)
+        if not self._state.enabled:
+            link.enable()
+            self._state = self._state._replace(enabled=True)
+
+    def set(self, pulse_ns: int) -> None:
+        self.lower(pulse_ns)
+        self.finish(pulse_ns)
+
+    def intact(self) -> bool:
+        return self._open().state() == self._state
+
+    def close(self) -> None:
+        if self._link:
+            self._link.close()
+        self._link = None
+
+    def _set_pulse(self, link: Pwm, pulse_ns: int) -> None:
+        link.set_pulse(pulse_ns)
+        self._state = self._state._replace(pulse_ns=pulse_ns)
+
+    def _set_period(self, link: Pwm) -> None:
+        link.set_period(self.period_ns)
+        self._state = self._state._replace(period_ns=self.period_ns)

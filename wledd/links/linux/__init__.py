@@ -1,0 +1,35 @@
+"""The real board. Each kind of link is imported on first use, to keep start-up short."""
+
+import time
+
+from wledd.links.base import GpioLine, I2cDevice, Pwm, Spi, Uart
+
+
+class LinuxHardware:
+    def i2c(self, bus: str, address: int) -> I2cDevice:
+        from wledd.links.linux.i2c import LinuxI2c
+
+        return LinuxI2c(bus, address)
+
+    def gpio(self, chip: str, line: int, high: bool) -> GpioLine:
+        from wledd.links.linux.gpio import LinuxGpio
+
+        return LinuxGpio(chip, line, high)
+
+    def pwm(self, chip: str, channel: int) -> Pwm:
+        from wledd.links.linux.pwm import LinuxPwm
+
+        return LinuxPwm(chip, channel)
+
+    def uart(self, path: str) -> Uart:
+        from wledd.links.linux.uart import LinuxUart
+
+        return LinuxUart(path)
+
+    def spi(self, path: str) -> Spi:
+        from wledd.links.linux.spi import LinuxSpi
+
+        return LinuxSpi(path)
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
