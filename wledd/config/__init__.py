@@ -1,0 +1,129 @@
+"""Loads and validates a board file. It touches no hardware."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wledd.chips import MODELS, settings_class
+from wledd.chips.settings import ChipSettings, Strobe
+from wledd.config.problems import Problems, suggestion
+from wledd.core.settings import BacklightSettings
+from wledd.errors import UsageError
+from wledd.tables import DECIMAL_COMMA, OneOf
+from wledd.text import printable, read_text
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2**20
+MAX_CHIPS = 64
+NAME_PATTERN = r"[A-Za-z0-9_]{1,64}"
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    backlights: dict[str, BacklightSettings]
+
+
+def load(path: Path) -> Config:
+    """Raise UsageError with every problem in the file, one to a line."""
+    path = Path(path)
+    document = _parse(path, read_text(path, MAX_BYTES))
+    problems = Problems(path, document)
+    tables = dict(_backlight_tables(document, problems))
+    if (count := sum(len(_chip_tables(table)) or 1 for table in tables.values())) > MAX_CHIPS:
+        raise UsageError(f"{printable(path)}: {count} chips; the limit is {MAX_CHIPS}")
+    wires: dict[str, str] = {}
+    backlights = {name: _backlight(name, table, wires, problems) for name, table in tables.items()}
+    problems.raise_if_any()
+    return Config(path, backlights)
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise UsageError(f"{printable(path)}: values are nested too deeply") from None
+    except ValueError as error:
+        message = f"{path}: not valid TOML: {error}"
+    if place := re.search(r"at line (\d+)", message):
+        line = text.split("\n")[int(place[1]) - 1].strip()
+        message += f": {line[:80]}"
+        if re.search(r"=\s*[+-]?\d+,\d", line.partition("#")[0]):
+            message += f": {DECIMAL_COMMA}"
+        elif re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+            message += ': use straight quotes (")'
+        elif "\xa0" in line:
+            message += ": it holds a no-break space"
+    raise UsageError(printable(message))
+
+
+def _backlight_tables(document: dict[str, Any], problems: Problems) -> Iterator[tuple[str, Any]]:
+    known = ["backlight", "version"]
+    for key in document:
+        if key not in known:
+            problems.add((key,), f"unknown key; {suggestion(key, known)}")
+    if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+        problems.add(("version",), f"allowed: {FORMAT_VERSION}; a later format needs a later wledd")
+    tables = document.get("backlight")
+    if not isinstance(tables, dict) or not tables:
+        problems.add(("backlight",), "describe at least one backlight, as [backlight.NAME]")
+        return
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            problems.add(("backlight", name), "allowed: a table, as [backlight.NAME]")
+            continue
+        # The name becomes part of a D-Bus path and of a file path.
+        if not re.fullmatch(NAME_PATTERN, name):
+            problems.add(("backlight", name), "allowed in a name: 1 to 64 of A-Z, a-z, 0-9 and _")
+        yield name, table
+
+
+def _chip_tables(table: dict[str, Any]) -> list[dict[str, Any]]:
+    chips = table.get("chip")
+    return chips if isinstance(chips, list) and all(isinstance(c, dict) for c in chips) else []
+
+
+def _backlight(
+    name: str, table: dict[str, Any], wires: dict[str, str], problems: Problems
+) -> BacklightSettings:
+    at = ("backlight", name)
+    if not _chip_tables(table):
+        problems.add((*at, "chip"), f"give each chip a table, as [[backlight.{name}.chip]]")
+    chips = {
+        (*at, "chip", index): chip
+        for index, chip_table in enumerate(_chip_tables(table))
+        if (chip := _chip((*at, "chip", index), chip_table, problems))
+    }
+    backlight = problems.validate(BacklightSettings, table | {"chip": [*chips.values()]}, at)
+
+    def claim(place: tuple[str | int, ...], wire: str) -> None:
+        if wire in wires:
+            problems.add(place, f"{wire} is already used by {wires[wire]}")
+        wires.setdefault(wire, problems.key(place))
+
+    with problems.where_valid():
+        if backlight.mirror:
+            claim((*at, "mirror"), f"kernel backlight {backlight.mirror}")
+    for place, chip in chips.items():
+        with problems.where_valid():
+            strobe: Strobe | None = backlight.strobe
+            problems.add_conflicts(place, chip.strobe_conflicts(strobe))
+        with problems.where_valid():
+            for key, wire in chip.wires().items():
+                claim((*place, key), wire)
+    return backlight
+
+
+def _chip(
+    at: tuple[str | int, ...], table: dict[str, Any], problems: Problems
+) -> ChipSettings | None:
+    models = OneOf(MODELS)
+    try:
+        model = str(models.parse(table.get("model")))
+    except ValueError:
+        problems.add((*at, "model"), f"allowed: {models.allowed}")
+        return None
+    return problems.validate(settings_class(model), table | {"model": model}, at)

@@ -1,0 +1,296 @@
+"""One brightness that a person sees. Floors and caps are applied here, and nowhere else."""
+
+import asyncio
+import math
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from wledd.chips.levels import OFF, Output
+from wledd.chips.settings import ChipSettings
+from wledd.core.derating import Derating
+from wledd.core.motion import Motion
+from wledd.core.refusals import InvalidRequest, Unsupported
+from wledd.core.scale import Scale, Timing
+from wledd.core.settings import MAX_FADE_MS, BacklightSettings
+from wledd.core.supervisor import Supervisor, Wiring
+from wledd.events import Event, next_tick_s
+from wledd.policy.fade import FRAME_S
+
+AUTO = "auto"
+"""The cause of the requests that are not a user's."""
+
+
+class Cap(NamedTuple):
+    brightness: int
+    reason: str
+    protective: bool = False
+    """Guards the hardware, and so outranks the floor."""
+
+
+class Backlight:
+    def __init__(self, name: str, settings: BacklightSettings, wiring: Wiring) -> None:
+        self.name, self.settings = name, settings
+        self.scale = Scale(settings)
+        self.brightness = settings.first_brightness
+        self.power = True
+        self.asleep = False
+        self.auto = settings.ambient is not None and settings.ambient.auto
+        self.learned: tuple[tuple[float, float], ...] = ()
+        self.lux: float | None = None
+        self.caps: dict[Hashable, Cap] = {}
+        self.failed_sensors: set[str] = set()
+
+        self.changed: Event[()] = Event()
+        """Anything that a front end shows may have changed."""
+
+        self.requested: Event[int, str] = Event()
+        self.chosen: Event[()] = Event()
+        """A user changed something that outlives a restart."""
+
+        self.fault_changed: Event[str, str, bool] = Event()
+
+        self._loop = asyncio.get_running_loop()
+        self._motion = Motion(self.scale, self.brightness)
+        self._last_cause = ""
+        self._running = False
+        self._tick: asyncio.TimerHandle | None = None
+        self._failures: list[bool | None] = []
+        self._derating = Derating(name, self.scale, self._set_derating)
+        self.supervisor = Supervisor(name, settings, wiring, self._on_chip_change)
+        for chip in self.supervisor.chips:
+            chip.fault_changed.listen(self.fault_changed.emit)
+            chip.wants_derating.listen(lambda fault: self._derating.saw(fault, self._position()))
+
+    def start(self) -> None:
+        """Light up at once, at the level and under the caps that are set by now."""
+        self._running = True
+        self._motion.jump(self._target())
+        self.supervisor.start()
+        self._render()
+
+    def close(self, switch_off: Callable[[ChipSettings], bool] = lambda chip: False) -> None:
+        """Let go of the chips, leaving them at the end of any fade unless they are to go off."""
+        self._motion.jump(self._motion.target)
+        self._render()
+        self._running = False
+        self._derating.close()
+        self.supervisor.close(switch_off)
+
+    # Requests.
+
+    def set_brightness(self, value: int, cause: str, fade_ms: int | None = None) -> None:
+        if not 0 <= value <= self.settings.max_brightness:
+            raise InvalidRequest(
+                f"brightness {value}: allowed: 0 to {self.settings.max_brightness}"
+            )
+        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
+        previous, self.brightness, self._last_cause = self.brightness, value, cause
+        self._move(fade_ms)
+        if value != previous:
+            self.requested.emit(value, cause)
+            if cause != AUTO:
+                self.chosen.emit()
+
+    def step(self, steps: int, cause: str, fade_ms: int | None = None) -> int:
+        size = max(1, round(self.settings.max_brightness / self.settings.steps))
+        return self._step(steps, size, cause, fade_ms)
+
+    def adjust(self, change: int, cause: str) -> int:
+        """One step of any size."""
+        return self._step((change > 0) - (change < 0), abs(change), cause, None)
+
+    def _step(self, steps: int, size: int, cause: str, fade_ms: int | None) -> int:
+        # Stepping never ends in the dark, even where 0 means off.
+        low = max(self.settings.min_brightness, int(self.settings.zero == "off"))
+        high = self.limit[0]
+        # During one of auto's slow fades, the user is judging what is on the screen.
+        seen = round(self._position()) if self._last_cause == AUTO else self.brightness
+        origin = min(max(seen, low), high)
+        if steps and low <= high:
+            value = self.scale.step(origin, steps, size, low, high)
+            if value != origin or (steps > 0 and self.brightness < origin):
+                self.set_brightness(value, cause, fade_ms)
+        return self.brightness
+
+    def set_power(self, on: bool) -> None:
+        self.power = on
+        self._move(None)
+
+    def set_asleep(self, asleep: bool) -> None:
+        was_asleep, self.asleep = self.asleep, asleep
+        if asleep:
+            self.supervisor.pause()
+        elif was_asleep:
+            self.supervisor.resume()
+        self._move(None)
+
+    def set_auto(self, on: bool) -> None:
+        if on and not self.settings.ambient:
+            raise Unsupported("the board file names no light sensor")
+        self.auto = on
+        self._choose()
+
+    def set_learned(self, points: tuple[tuple[float, float], ...]) -> None:
+        self.learned = points
+        self._choose()
+
+    def set_balance(self, balance: float) -> None:
+        if not -1 <= balance <= 1:
+            raise InvalidRequest(f"balance {balance}: allowed: -1 (left only) to 1 (right only)")
+        if balance and not self.scale.can_balance:
+            raise Unsupported("balance needs a chip for each eye, or host strobing of both eyes")
+        self.scale.balance = balance
+        self._choose()
+
+    def set_strobe(self, rate_hz: float, pulse_us: int) -> None:
+        if not self.settings.strobe:
+            raise Unsupported("the board file has no strobe table")
+        if refusal := self.settings.strobe_refusal(rate_hz, pulse_us):
+            raise InvalidRequest(f"{pulse_us} µs at {rate_hz:g} Hz: {refusal.message}")
+        self.scale.timing = Timing(rate_hz, pulse_us)
+        self._choose()
+
+    def set_cap(self, holder: Hashable, cap: Cap | None, fade_ms: int | None = None) -> None:
+        if cap == self.caps.get(holder):
+            return
+        if cap is None:
+            del self.caps[holder]
+        else:
+            self.caps[holder] = cap
+        if self._target() == self._motion.target:
+            self._move(None)
+        else:
+            self._move(self.settings.limit_fade_ms if fade_ms is None else fade_ms)
+
+    def set_lux(self, lux: float) -> None:
+        if lux != self.lux:
+            self.lux = lux
+            self.changed.emit()
+
+    def set_sensor_failed(self, sensor: str, failed: bool) -> None:
+        if failed != (sensor in self.failed_sensors):
+            self.failed_sensors ^= {sensor}
+            self.changed.emit()
+
+    async def flash(self, current_ma: float, duration_ms: int) -> None:
+        obstacle = None
+        if not self.peak_ma:
+            obstacle = "the backlight is off"
+        elif self.faults or any(cap.protective for cap in self.caps.values()):
+            obstacle = "there is a fault, or a cap for heat"
+        await self.supervisor.flash(current_ma, duration_ms, obstacle)
+
+    def clear_faults(self) -> None:
+        for chip in self.supervisor.chips:
+            chip.clear_faults()
+        self._derating.lift()
+        self._on_chip_change()
+
+    # State.
+
+    @property
+    def lit(self) -> bool:
+        return self.power and not self.asleep
+
+    @property
+    def limit(self) -> tuple[int, str]:
+        """The highest brightness that can be had now, and why, or "" if nothing is in the way."""
+        limits = [(self._cap_level(cap), cap.reason) for cap in self.caps.values()]
+        limits.append((math.floor(self.scale.peak_limit()), "peak-current"))
+        level, reason = min(limits)
+        top = self.settings.max_brightness
+        return (level, reason) if level < top else (top, "")
+
+    @property
+    def actual_brightness(self) -> int:
+        frames = [chip.shown for chip in self.supervisor.chips]
+        levels = [frame.brightness for frame in frames if frame and frame.output.code is not None]
+        if levels and self._motion.ramping(self._loop.time()):
+            return round(self._position())
+        return round(max(levels, default=0))
+
+    @property
+    def current_ma(self) -> float:
+        """The average current in the brightest string."""
+        return self._highest(self.scale.average_ma)
+
+    @property
+    def peak_ma(self) -> float:
+        return self._highest(self.scale.peak_ma)
+
+    @property
+    def faults(self) -> list[str]:
+        return sorted({name for chip in self.supervisor.chips for name in chip.faults.active})
+
+    @property
+    def health(self) -> str:
+        health = self.supervisor.health
+        impaired = self.failed_sensors or self._derating.cap is not None
+        return "degraded" if health == "ok" and impaired else health
+
+    # From request to chip.
+
+    def _highest(self, measure: Callable[[int, Output], float]) -> float:
+        frames = enumerate(chip.shown for chip in self.supervisor.chips)
+        return max((measure(index, frame.output) for index, frame in frames if frame), default=0.0)
+
+    def _floored(self, brightness: int) -> int:
+        if brightness == 0 and self.settings.zero == "off":
+            return 0
+        return max(brightness, self.settings.min_brightness)
+
+    def _cap_level(self, cap: Cap) -> int:
+        return cap.brightness if cap.protective else self._floored(cap.brightness)
+
+    def _target(self) -> int:
+        return min([self._floored(self.brightness), *map(self._cap_level, self.caps.values())])
+
+    def _position(self) -> float:
+        return self._motion.position(self._loop.time())
+
+    def _choose(self) -> None:
+        self._move(None)
+        self.chosen.emit()
+
+    def _move(self, fade_ms: int | None) -> None:
+        """Head for the target over this time; with None, carry on as before."""
+        if fade_ms is not None and self.lit:
+            self._motion.go(self._target(), self._loop.time(), fade_ms / 1000)
+        elif not self.lit:
+            self._motion.jump(self._target())
+        self._render()
+
+    def _render(self) -> None:
+        if not self._running:
+            return
+        now_s = self._loop.time()
+        brightness = self._motion.to_send(now_s)
+        if self.scale.timing:
+            brightness = min(brightness, math.floor(self.scale.peak_limit()))
+        outputs = self.scale.outputs(brightness) if self.lit else [OFF] * len(self.settings.chip)
+        self.supervisor.show(outputs, brightness)
+        if self._tick:
+            self._tick.cancel()
+            self._tick = None
+        if now_s < self._motion.end_s:
+            when_s = min(next_tick_s(now_s, FRAME_S), self._motion.end_s + 1e-6)
+            self._tick = self._loop.call_at(when_s, self._render)
+        self.changed.emit()
+
+    def _on_chip_change(self) -> None:
+        failures = [None if c.online is None else c.failed for c in self.supervisor.chips]
+        failures += [chip.tripped for chip in self.supervisor.chips]
+        if failures != self._failures:
+            self._failures = failures
+            self._render()
+        else:
+            self.changed.emit()
+
+    def _set_derating(self, level: int | None, fault: str) -> None:
+        self.set_cap(self._derating, None if level is None else Cap(level, fault, protective=True))
+
+
+def checked_fade(fade_ms: int) -> int:
+    if not 0 <= fade_ms <= MAX_FADE_MS:
+        raise InvalidRequest(f"a fade of {fade_ms} ms: allowed: 0 to {MAX_FADE_MS}")
+    return fade_ms

@@ -1,0 +1,68 @@
+"""The cap that a fault such as over-temperature puts on a backlight: quick down, slow up."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable
+
+from wledd.core.scale import Scale
+
+log = logging.getLogger(__name__)
+
+# A chip needs time to cool before it is fair to cut again.
+_CUT_EVERY_S = 5.0
+_LOWEST_SHARE = 0.05
+_RECOVERY_STEPS = 20
+
+
+class Derating:
+    def __init__(self, name: str, scale: Scale, on_cap: Callable[[int | None, str], None]) -> None:
+        self.cap: int | None = None
+        self._name, self._scale, self._on_cap = name, scale, on_cap
+        self._policy = scale.settings.faults
+        self._loop = asyncio.get_running_loop()
+        self._fault = ""
+        self._cut_at_s = -math.inf
+        self._recovery: asyncio.TimerHandle | None = None
+
+    def saw(self, fault: str, brightness: float) -> None:
+        now_s = self._loop.time()
+        if self.cap is None:
+            log.warning(
+                "%s: derating for %s", self._name, fault, extra={"WLEDD_BACKLIGHT": self._name}
+            )
+        if self.cap is None or now_s - self._cut_at_s >= _CUT_EVERY_S:
+            share = self._scale.share(brightness) * self._policy.derate_percent / 100
+            cap = max(1, round(self._scale.brightness_of(max(share, _LOWEST_SHARE))))
+            self._fault, self._cut_at_s = fault, now_s
+            self._set(min(cap, self.cap or cap))
+        # Two clean polls come first, so the cap never rises while the fault lasts.
+        self._recover_after(2.5 * self._scale.settings.fault_poll_ms / 1000)
+
+    def lift(self) -> None:
+        self.close()
+        self._set(None)
+
+    def close(self) -> None:
+        if self._recovery:
+            self._recovery.cancel()
+
+    def _recover_after(self, extra_s: float) -> None:
+        self.close()
+        step_s = self._policy.recovery_ms / 1000 / _RECOVERY_STEPS
+        self._recovery = self._loop.call_later(extra_s + step_s, self._recover)
+
+    def _recover(self) -> None:
+        assert self.cap is not None
+        top = self._scale.settings.max_brightness
+        cap = self.cap + math.ceil(top / _RECOVERY_STEPS)
+        if cap >= top:
+            log.info("%s: derating has ended", self._name, extra={"WLEDD_BACKLIGHT": self._name})
+            self._set(None)
+        else:
+            self._set(cap)
+            self._recover_after(0)
+
+    def _set(self, cap: int | None) -> None:
+        self.cap = cap
+        self._on_cap(cap, self._fault)

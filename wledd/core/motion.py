@@ -1,0 +1,52 @@
+"""Where a backlight is on its way to a target: by software fade, or by the chips' own ramp."""
+
+from wledd.core.scale import Scale
+from wledd.policy.fade import Fade
+
+# A ramp that takes at least this share of the asked time serves as the fade.
+_RAMP_FITS = 0.75
+
+
+class Motion:
+    def __init__(self, scale: Scale, brightness: float) -> None:
+        self._scale = scale
+        self._fade = Fade(brightness, brightness)
+        self._ramp: Fade | None = None
+        """In the first chip's codes, which is what a hardware ramp is straight in."""
+
+    @property
+    def target(self) -> float:
+        return self._fade.target
+
+    @property
+    def end_s(self) -> float:
+        return self._fade.end_s
+
+    def jump(self, target: float) -> None:
+        self._fade, self._ramp = Fade(target, target), None
+
+    def go(self, target: float, now_s: float, duration_s: float) -> None:
+        origin = self.position(now_s)
+        self._fade, self._ramp = Fade(origin, target, now_s, duration_s), None
+        rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
+        if not all(rates):
+            return
+        before, after = ([o.code or 0 for o in self._scale.outputs(b)] for b in (origin, target))
+        ramp_s = min(r * (abs(b - a) - 1) for r, a, b in zip(rates, before, after, strict=True))
+        # A ramp this slow would also trail behind software steps, so it is left to work alone.
+        if ramp_s > 0 and ramp_s >= _RAMP_FITS * duration_s:
+            self._fade = Fade(origin, target, now_s, ramp_s)
+            self._ramp = Fade(before[0], after[0], now_s, ramp_s)
+
+    def to_send(self, now_s: float) -> float:
+        return self.target if self._ramp else self._fade.at(now_s)
+
+    def ramping(self, now_s: float) -> bool:
+        return self._ramp is not None and now_s < self.end_s
+
+    def position(self, now_s: float) -> float:
+        if self._ramp is None or now_s >= self.end_s or self._ramp.origin == self._ramp.target:
+            return self._fade.at(now_s)
+        current_ma = self._scale.ladders[0].current_ma(round(self._ramp.at(now_s)))
+        low, high = sorted((self._fade.origin, self.target))
+        return min(max(self._scale.brightness_of(current_ma / self._scale.full_ma(0)), low), high)

@@ -1,0 +1,17 @@
+"""Why a backlight refuses a request. A refused request changes nothing."""
+
+
+class Refusal(Exception):
+    pass
+
+
+class InvalidRequest(Refusal):
+    """A value is out of range."""
+
+
+class Unsupported(Refusal):
+    """This board cannot do it."""
+
+
+class NotNow(Refusal):
+    """It may work later."""

@@ -1,0 +1,212 @@
+"""The tables of a board file that belong to a backlight rather than to a chip."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from wledd.chips.settings import ChipSettings, Strobe
+from wledd.policy.ambient import DEFAULT_CURVE, SAMPLE_INTERVAL_S
+from wledd.policy.curves import Curve
+from wledd.tables import Conflict, Number, OneOf, Points, SetOf, Switch, Table, Text, Whole
+
+MAX_FADE_MS = 600_000
+
+Reaction = Annotated[Literal["report", "derate", "off"], OneOf(["report", "derate", "off"])]
+Percent = Annotated[float, Number(0, 100)]
+Pairs = tuple[tuple[float, float], ...]
+
+
+class KeyCode(Whole):
+    def __init__(self) -> None:
+        super().__init__(1, 0x2FF)
+        self.allowed = 'a key code from 1 to 767, or a name such as "KEY_F6"'
+        self.schema = {"type": ["integer", "string"]}
+
+    def parse(self, value: object) -> int:
+        if isinstance(value, str) and value.upper().startswith(("KEY_", "BTN_")):
+            try:
+                from evdev.ecodes import ecodes
+            except ImportError:
+                raise ValueError("names need python3-evdev; install it") from None
+            if value.upper() not in ecodes:
+                raise ValueError("no key has that name")
+            value = ecodes[value.upper()]
+        return super().parse(value)
+
+
+KeyCodes = Annotated[tuple[int, ...], SetOf(KeyCode(), at_least=0)]
+
+
+class FaultSettings(Table):
+    led_open: Reaction = Field("report", description="The other strings stay lit.")
+    led_short: Reaction = Field("report", description="LEDs in a string are shorted.")
+    led_ground: Reaction = Field("off", description="Nothing regulates a grounded string.")
+    output_short: Reaction = Field("off", description="The converter's output is shorted.")
+    over_voltage: Reaction = Field("report", description="An open string raises this too.")
+    over_current: Reaction = Field("off", description="The inductor current hit its limit.")
+    over_temperature: Reaction = Field("derate", description="The chip is too hot.")
+    under_voltage: Reaction = Field("report", description="The supply dipped.")
+    retries: Annotated[int, Whole(0, 20)] = Field(
+        3, description="Attempts after `off`, before staying off until `ClearFaults`."
+    )
+    retry_ms: Annotated[int, Whole(50, 600_000)] = Field(
+        1000, description="The wait before the first attempt. It doubles each time."
+    )
+    derate_percent: Annotated[float, Number(5, 95)] = Field(
+        50, description="The share of its current that a backlight keeps at each `derate`."
+    )
+    recovery_ms: Annotated[int, Whole(100, 3_600_000)] = Field(
+        60_000, description="The time to climb back from derating, over the whole scale."
+    )
+
+    def reaction(self, fault: str) -> str:
+        return str(getattr(self, fault.replace("-", "_"), "report"))
+
+
+class AmbientSettings(Table):
+    sensor: Annotated[str, Text('an IIO name or label, a path, or "sensor-proxy"')] = Field(
+        description="A path may be an IIO device's folder, or a file that holds lux."
+    )
+    curve: Annotated[Pairs, Points("lux", Number(0, 1e6), rising=True)] = Field(
+        DEFAULT_CURVE, description="Percent of `max_brightness`, interpolated in log(1 + lux)."
+    )
+    auto: Annotated[bool, Switch()] = Field(
+        True, description="Whether auto is on, until the user says otherwise."
+    )
+    interval_ms: Annotated[int, Whole(20, 10_000)] = Field(
+        round(SAMPLE_INTERVAL_S * 1000), description="Time between readings."
+    )
+    screen_lux: Annotated[float, Number(0, 1e5)] = Field(
+        0, description="What the sensor sees of the screen itself, at full current."
+    )
+
+
+class ThermalSettings(Table):
+    sensor: Annotated[str, Text("a thermal zone's type, a hwmon name, or a path")] = Field(
+        description="A path may be a zone's or hwmon's folder, or a file that holds millidegrees."
+    )
+    curve: Annotated[Pairs, Points("°C", Number(-60, 200), rising=False)] = Field(
+        description="The cap, in percent of `max_brightness`."
+    )
+    hysteresis_c: Annotated[float, Number(0, 30)] = Field(
+        3, description="How far it must cool before the cap rises again."
+    )
+    unreadable_percent: Percent | None = Field(
+        None, description="The cap while the sensor cannot be read. By default the curve's lowest."
+    )
+    interval_ms: Annotated[int, Whole(20, 60_000)] = Field(
+        2000, description="Time between readings."
+    )
+
+
+class BatterySettings(Table):
+    supply: Annotated[str, Text("a power supply's name, or the path of its folder")] | None = Field(
+        None, description="By default, the system's first battery."
+    )
+    on_battery_percent: Percent = Field(100, description="The cap while discharging.")
+    low_charge_percent: Percent = Field(15, description="The charge at which the battery is low.")
+    low_battery_percent: Percent = Field(40, description="The cap while discharging and low.")
+    interval_ms: Annotated[int, Whole(20, 600_000)] = Field(
+        5000, description="Time between readings."
+    )
+
+
+class KeySettings(Table):
+    enabled: Annotated[bool, Switch()] = Field(True, description="Without the table, keys are off.")
+    device: Annotated[str, Text("an input device's name; * and ? match anything")] = Field(
+        "*", description="Which devices to open, of those that have one of the keys."
+    )
+    up: KeyCodes = Field((225,), description="One step up; held, it goes on. KEY_BRIGHTNESSUP.")
+    down: KeyCodes = Field((224,), description="One step down. KEY_BRIGHTNESSDOWN.")
+    auto: KeyCodes = Field((244,), description="Toggles auto. KEY_BRIGHTNESS_AUTO.")
+    display: KeyCodes = Field((431,), description="Toggles power. KEY_DISPLAYTOGGLE.")
+
+    def conflicts(self) -> Iterator[Conflict]:
+        taken: set[int] = set()
+        for action in ("up", "down", "auto", "display"):
+            if taken & set(getattr(self, action)):
+                yield Conflict(action, "allowed: keys that no other action has")
+            taken |= set(getattr(self, action))
+
+
+class BacklightSettings(Table):
+    max_brightness: Annotated[int, Whole(1, 1_000_000)] = Field(
+        1000, description="The top of the scale."
+    )
+    default_brightness: Annotated[int, Whole(0, 1_000_000)] | None = Field(
+        None, description="The level until a user chooses one. By default, half the scale."
+    )
+    min_brightness: Annotated[int, Whole(0, 1_000_000)] = Field(
+        0, description="The floor. Only heat and faults go below it."
+    )
+    curve: Annotated[Curve, OneOf(["perceptual", "linear"])] = Field(
+        "perceptual", description="From brightness to current: CIE lightness, or in proportion."
+    )
+    zero: Annotated[Literal["dim", "off"], OneOf(["dim", "off"])] = Field(
+        "dim", description="What brightness 0 means: the dimmest lit level, or dark."
+    )
+    steps: Annotated[int, Whole(1, 1000)] = Field(20, description="Key steps over the scale.")
+    fade_ms: Annotated[int, Whole(0, MAX_FADE_MS)] = Field(
+        200, description="The fade of a request that names none."
+    )
+    limit_fade_ms: Annotated[int, Whole(0, MAX_FADE_MS)] = Field(
+        1000, description="The fade to and from a cap."
+    )
+    fault_poll_ms: Annotated[int, Whole(20, 60_000)] = Field(
+        1000, description="Time between polls. A chip that cannot be read gets its level again."
+    )
+    on_chip_failure: Annotated[str, OneOf(["all-off", "keep-others"])] = Field(
+        "all-off", description="What the other chips do when one is offline or switched off."
+    )
+    mirror: Annotated[str, Text("a name in /sys/class/backlight", r"[^/.][^/]*")] | None = Field(
+        None, description="A kernel backlight that drives nothing, tied to this one both ways."
+    )
+    chip: tuple[ChipSettings, ...] = Field(description="One table for each chip.")
+    strobe: Strobe | None = Field(None, description="Pulse the LEDs once a frame.")
+    faults: FaultSettings = Field(default_factory=FaultSettings, description="Fault reactions.")
+    ambient: AmbientSettings | None = Field(None, description="Follow a light sensor.")
+    thermal: ThermalSettings | None = Field(None, description="Cap brightness when hot.")
+    battery: BatterySettings | None = Field(None, description="Cap brightness on battery.")
+    keys: KeySettings | None = Field(None, description="Read brightness keys.")
+
+    def conflicts(self) -> Iterator[Conflict]:
+        for key in ("default_brightness", "min_brightness"):
+            if (getattr(self, key) or 0) > self.max_brightness:
+                yield Conflict(key, f"allowed: 0 to max_brightness ({self.max_brightness})")
+        if self.strobe and (
+            refusal := self.strobe_refusal(self.strobe.rate_hz, self.strobe.pulse_us)
+        ):
+            yield Conflict(f"strobe.{refusal.key}", refusal.message)
+
+    @property
+    def first_brightness(self) -> int:
+        default = self.default_brightness
+        return (self.max_brightness + 1) // 2 if default is None else default
+
+    def strobe_refusal(self, rate_hz: float, pulse_us: int) -> Conflict | None:
+        assert self.strobe
+        for chip in self.chip:
+            low, high = chip.strobe_range_hz or (0, float("inf"))
+            if not low <= rate_hz <= high:
+                return Conflict("rate_hz", f"allowed: {low:g} to {high:g} Hz")
+        longest_us = int(self.strobe.max_duty * 1e6 / rate_hz + 1e-6)
+        if not 1 <= pulse_us <= longest_us:
+            return Conflict(
+                "pulse_us",
+                f"allowed: 1 to {longest_us} µs, for max_duty {self.strobe.max_duty:g} "
+                f"at {rate_hz:g} Hz",
+            )
+        return None
+
+    def chip_labels(self) -> list[str]:
+        """A chip goes by its model, and by its number too where a model repeats."""
+        models = [chip.model for chip in self.chip]
+        return [m if models.count(m) == 1 else f"{m}-{n}" for n, m in enumerate(models, 1)]
+
+    def cautions(self) -> Iterator[str]:
+        if self.mirror and self.keys and self.keys.enabled:
+            yield (
+                "keys and mirror are both set: a desktop that handles the keys too will make "
+                "each press count twice; remove the keys table there"
+            )
