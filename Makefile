@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# systemd-python and evdev compile. The rest are the real clients and tools that the tests run.
+TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
+	brightnessctl git light man-db mount systemd util-linux zsh
+
+.PHONY: demo test lint test-system bench docs install uninstall clean
+
+demo: .venv/.run
+	@$(BIN)/wledctl demo
+
+test: .venv/.test
+	$(BIN)/pytest
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-system: .venv/.test
+	tests/system/run
+
+bench: .venv/.test
+	$(BIN)/python -m benchmarks
+
+docs: .venv/.run
+	$(BIN)/python -m wledd.config.reference >docs/config.md
+	$(BIN)/wledctl schema >config/wledd.schema.json
+
+install:
+	scripts/install.sh $(ARGS)
+
+uninstall:
+	scripts/install.sh --uninstall
+
+clean:
+	rm -rf .venv build dist
+
+.venv/.run: pyproject.toml
+	@scripts/apt-need python3 python3-venv dbus-daemon
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.test: .venv/.run
+	@scripts/apt-need $(TEST_PACKAGES)
+	$(BIN)/pip install --quiet --use-pep517 --editable '.[system,test]'
+	@touch $@

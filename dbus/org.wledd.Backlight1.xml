@@ -1,0 +1,153 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    One backlight, at /org/wledd/Backlight1/NAME.
+
+    A reply means that the request was accepted; ActualBrightness says when the chip has it.
+    A refused request changes nothing. Errors are from org.freedesktop.DBus.Error:
+    InvalidArgs, NotSupported, AccessDenied, LimitsExceeded (try later) and IOError.
+
+    Anyone may read. Members marked "administrators" need root or the polkit action
+    org.wledd.backlight1.administer. Other changes need root, the video group or the polkit
+    action org.wledd.backlight1.set, which the active local login has.
+
+    Every property is announced by PropertiesChanged, at most 20 times a second; the last
+    value is always sent.
+  -->
+  <interface name="org.wledd.Backlight1">
+    <!-- What was asked for, 0 to MaxBrightness. A write uses the board's fade_ms. -->
+    <property name="Brightness" type="u" access="readwrite"/>
+    <!-- Switches the light, and leaves Brightness alone. It is true after every start. -->
+    <property name="Power" type="b" access="readwrite"/>
+    <!-- Whether Brightness follows the light sensor. NotSupported if there is none. -->
+    <property name="Auto" type="b" access="readwrite"/>
+    <!-- From -1 (left eye only) to 1 (right eye only). The favoured eye does not change. -->
+    <property name="Balance" type="d" access="readwrite"/>
+
+    <!-- The top of the scale. -->
+    <property name="MaxBrightness" type="u" access="read"/>
+    <!-- What the chips have now, after floor, caps and fades. 0 when off or offline. -->
+    <property name="ActualBrightness" type="u" access="read"/>
+    <!-- Average current in the brightest string, worked out from what was written. -->
+    <property name="CurrentMilliamps" type="d" access="read"/>
+    <!-- The same during a strobe pulse. Without a strobe it equals CurrentMilliamps. -->
+    <property name="PeakMilliamps" type="d" access="read"/>
+    <!-- The lowest cap, or MaxBrightness. -->
+    <property name="Limit" type="u" access="read"/>
+    <!--
+      "", "thermal", "thermal-sensor", "battery", "low-battery", "peak-current", the name of
+      a fault that derates, or the reason of a hold.
+    -->
+    <property name="LimitReason" type="s" access="read"/>
+    <!-- The last reading, or -1 if there has been none. Readings stop while off or manual. -->
+    <property name="Lux" type="d" access="read"/>
+    <!-- Strobe pulses a second, or 0. -->
+    <property name="StrobeRate" type="d" access="read"/>
+    <!-- Strobe pulse width in microseconds, or 0. -->
+    <property name="StrobePulse" type="u" access="read"/>
+    <!-- Each chip's model, as "mp3318", or "mp3314a-1" and "mp3314a-2" where one repeats. -->
+    <property name="Chips" type="as" access="read"/>
+    <!--
+      Active faults: led-open, led-short, led-ground, output-short, over-voltage, over-current,
+      over-temperature, under-voltage, bus-error, reset.
+    -->
+    <property name="Faults" type="as" access="read"/>
+    <!-- False if a chip cannot be read, or is offline. Faults are then unknown, not absent. -->
+    <property name="FaultsKnown" type="b" access="read"/>
+    <!-- Those of "light", "temperature" and "battery" that cannot be read. -->
+    <property name="FailedSensors" type="as" access="read"/>
+    <!-- "ok"; "degraded" by a fault, derating or a failed sensor; or "offline". -->
+    <property name="Health" type="s" access="read"/>
+
+    <!-- Fade to a level, in up to 600,000 ms, from wherever the last fade has got to. -->
+    <method name="SetBrightness">
+      <arg name="value" type="u" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+    </method>
+    <!-- Key steps up or down. Each changes the chip's level, until the floor or Limit. -->
+    <method name="Step">
+      <arg name="steps" type="i" direction="in"/>
+      <arg name="brightness" type="u" direction="out"/>
+    </method>
+    <!-- One such step, of a size given on the brightness scale. -->
+    <method name="Adjust">
+      <arg name="change" type="i" direction="in"/>
+      <arg name="brightness" type="u" direction="out"/>
+    </method>
+    <!--
+      Change the timing and keep the average current. The reply waits, for up to a second,
+      until the chips have been written.
+    -->
+    <method name="SetStrobe">
+      <arg name="rate_hz" type="d" direction="in"/>
+      <arg name="pulse_us" type="u" direction="in"/>
+    </method>
+    <!--
+      Cap the brightness until Release, or until the caller leaves the bus. It is neither saved
+      nor learned. The reason has 1 to 64 characters. A client may have 16 holds, and all 256.
+    -->
+    <method name="Hold">
+      <arg name="limit" type="u" direction="in"/>
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+    <!-- A Hold at this share, 0 to 1, of the present brightness. -->
+    <method name="Dim">
+      <arg name="factor" type="d" direction="in"/>
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+    <!-- End one of the caller's own holds. -->
+    <method name="Release">
+      <arg name="cookie" type="u" direction="in"/>
+    </method>
+    <!-- Forget what auto-brightness has learned. -->
+    <method name="ResetAutoCurve"/>
+    <!--
+      Administrators. Fire the MP3318's flash, rounded down to 5 mA and 50 ms. NotSupported
+      unless the board file sets a flash limit. LimitsExceeded while cooling down, off, hot
+      or faulty.
+    -->
+    <method name="Flash">
+      <arg name="milliamps" type="d" direction="in"/>
+      <arg name="ms" type="u" direction="in"/>
+    </method>
+    <!--
+      Administrators. End derating, and light chips that a fault switched off. A chip that may
+      have latched a fault is switched off and on. The log is kept.
+    -->
+    <method name="ClearFaults"/>
+    <!--
+      One entry for each chip and fault since start: chip, fault, occurrences, first and last
+      seen (microseconds since 1970), active, and lasting (seen by two polls in a row).
+    -->
+    <method name="GetFaultLog">
+      <arg name="entries" type="a(ssuttbb)" direction="out"/>
+    </method>
+    <!--
+      Read the documented registers: chip, register, value, expected value, and both decoded.
+      Fault bits that this clears are recorded like a poll's.
+    -->
+    <method name="DumpRegisters">
+      <arg name="registers" type="a(syyyss)" direction="out"/>
+    </method>
+
+    <!--
+      Brightness changed. The cause is "dbus", "file", "key", "mirror" or "auto". Of more than
+      eight changes in 50 ms, the first seven and the last are sent.
+    -->
+    <signal name="Changed">
+      <arg name="brightness" type="u"/>
+      <arg name="cause" type="s"/>
+    </signal>
+    <!-- A fault began, or cleared. -->
+    <signal name="Fault">
+      <arg name="chip" type="s"/>
+      <arg name="name" type="s"/>
+      <arg name="active" type="b"/>
+    </signal>
+  </interface>
+</node>

@@ -1,0 +1,16 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!-- The daemon, at /org/wledd/Backlight1, beside org.freedesktop.DBus.ObjectManager. -->
+  <interface name="org.wledd.Manager1">
+    <!-- The release of wledd. -->
+    <property name="Version" type="s" access="read"/>
+    <!-- The backlights' names, in the board file's order. -->
+    <property name="Backlights" type="as" access="read"/>
+    <!--
+      Administrators. Apply the board file again. If it is bad, the old one keeps running, and
+      the InvalidArgs error lists the problems.
+    -->
+    <method name="Reload"/>
+  </interface>
+</node>

@@ -1,0 +1,51 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    The simulated board, at /org/wledd/Backlight1, in a simulating daemon only.
+    An empty chip name means the backlight's first chip.
+  -->
+  <interface name="org.wledd.Simulator1">
+    <!-- Cause a fault: once, or lasting until ClearFault. -->
+    <method name="InjectFault">
+      <arg name="backlight" type="s" direction="in"/>
+      <arg name="chip" type="s" direction="in"/>
+      <arg name="fault" type="s" direction="in"/>
+      <arg name="lasting" type="b" direction="in"/>
+    </method>
+    <!-- Remove a fault's cause; with an empty name, every one. -->
+    <method name="ClearFault">
+      <arg name="backlight" type="s" direction="in"/>
+      <arg name="chip" type="s" direction="in"/>
+      <arg name="fault" type="s" direction="in"/>
+    </method>
+    <!-- Brown the chip out. It comes back at its reset values. -->
+    <method name="PowerLoss">
+      <arg name="backlight" type="s" direction="in"/>
+      <arg name="chip" type="s" direction="in"/>
+    </method>
+    <!-- Take the chip's bus away, or bring it back. -->
+    <method name="SetBusPresent">
+      <arg name="backlight" type="s" direction="in"/>
+      <arg name="chip" type="s" direction="in"/>
+      <arg name="present" type="b" direction="in"/>
+    </method>
+    <!-- What light sensors read. Like the next two, it leaves a sensor given by path alone. -->
+    <method name="SetLight">
+      <arg name="lux" type="d" direction="in"/>
+    </method>
+    <!-- What temperature sensors read. -->
+    <method name="SetTemperature">
+      <arg name="celsius" type="d" direction="in"/>
+    </method>
+    <!-- What the battery reports. -->
+    <method name="SetBattery">
+      <arg name="percent" type="d" direction="in"/>
+      <arg name="discharging" type="b" direction="in"/>
+    </method>
+    <!-- For each chip: backlight, chip, (string, average mA, peak mA), and rules broken. -->
+    <method name="GetChips">
+      <arg name="chips" type="a(ssa(udd)as)" direction="out"/>
+    </method>
+  </interface>
+</node>

@@ -1,0 +1,169 @@
+"""The D-Bus names of wledd, and a dbus-next connection that survives a busy bus."""
+
+import asyncio
+import os
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+from dbus_next.aio.message_bus import MessageBus
+from dbus_next.constants import BusType, MessageType
+from dbus_next.errors import AuthError, DBusError, InvalidAddressError
+from dbus_next.message import Message
+
+from wledd.errors import Failure, UsageError
+
+NAME = "org.wledd.Backlight1"
+ROOT = "/org/wledd/Backlight1"
+BACKLIGHT = "org.wledd.Backlight1"
+MANAGER = "org.wledd.Manager1"
+SIMULATOR = "org.wledd.Simulator1"
+PROPERTIES = "org.freedesktop.DBus.Properties"
+OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
+BROKER = "org.freedesktop.DBus"
+BROKER_PATH = "/org/freedesktop/DBus"
+ERROR = "org.freedesktop.DBus.Error."
+
+_MESSAGES_PER_TURN = 32
+_TIMEOUT_S = 25.0
+
+
+def owner_rule(name: str) -> str:
+    """Match NameOwnerChanged for one name, since all of them would wake an idle process."""
+    return f"type='signal',sender='{BROKER}',member='NameOwnerChanged',arg0='{name}'"
+
+
+class _PatientSocket:
+    """dbus-next takes a full socket for a fatal error. Told that 0 bytes went, it waits."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._sock = sock
+        self.sendmsg = sock.sendmsg
+
+    def send(self, data: memoryview) -> int:
+        try:
+            return self._sock.send(data)
+        except BlockingIOError:
+            return 0
+
+
+class Bus(MessageBus):
+    _unmarshaller: Any
+    _writer: Any
+
+    def __init__(self, which: str) -> None:
+        kind = {"system": BusType.SYSTEM, "session": BusType.SESSION}.get(which)
+        address: Any = None if kind else which
+        super().__init__(address, kind or BusType.SESSION, negotiate_unix_fd=True)
+        self._writer.sock = _PatientSocket(self._sock)
+
+    async def _auth_readline(self) -> str:
+        """dbus-next's own spins for ever on a bus that hangs up during the handshake."""
+        line = b""
+        while not line.endswith(b"\r\n"):
+            if not (more := await self._loop.sock_recv(self._sock, 256)):
+                raise EOFError("it hung up")
+            line += more
+        return line[:-2].decode(errors="replace")
+
+    def _message_reader(self) -> None:
+        """Take a bounded batch, or a flood of calls would starve fades and the watchdog."""
+        untyped: Any = self
+        try:
+            for _ in range(_MESSAGES_PER_TURN):
+                if not (message := self._unmarshaller.unmarshall()):
+                    break
+                self._unmarshaller = untyped._create_unmarshaller()
+                if message.message_type is not MessageType.METHOD_RETURN:
+                    # Nobody has a reason to hand wledd a descriptor unasked.
+                    for fd in message.unix_fds:
+                        os.close(fd)
+                untyped._on_message(message)
+        except Exception as error:
+            untyped._finalize(error)
+
+    def post(self, message: Message) -> None:
+        """Send without a future, whose error nobody would collect if the bus went away."""
+        if self.connected:
+            message.serial = self.next_serial()
+            self._writer.schedule_write(message)
+
+    def send(self, msg: Message) -> Any:
+        sent: asyncio.Future[None] = super().send(msg)
+        sent.add_done_callback(lambda future: future.cancelled() or future.exception())
+        return sent
+
+    async def ask(
+        self,
+        destination: str,
+        path: str,
+        method: str,
+        signature: str = "",
+        body: Sequence[Any] = (),
+        timeout_s: float = _TIMEOUT_S,
+        **options: Any,
+    ) -> Message:
+        """Call `interface.Member`. Every failure is a DBusError."""
+        interface, _, member = method.rpartition(".")
+        request = Message(
+            destination, path, interface, member, signature=signature, body=[*body], **options
+        )
+        try:
+            if not self.connected:
+                raise EOFError
+            async with asyncio.timeout(timeout_s):
+                reply = await self.call(request)
+        except TimeoutError:
+            raise DBusError(ERROR + "NoReply", f"{destination} did not answer") from None
+        except (OSError, EOFError):
+            reply = None
+        if reply is None:
+            raise DBusError(ERROR + "Disconnected", "the bus went away")
+        if reply.message_type is MessageType.ERROR:
+            raise DBusError(
+                reply.error_name, str(reply.body[0]) if reply.body else reply.error_name
+            )
+        return reply
+
+    async def ask_broker(self, member: str, signature: str, *body: Any) -> Any:
+        reply = await self.ask(BROKER, BROKER_PATH, f"{BROKER}.{member}", signature, body)
+        return reply.body[0] if reply.body else None
+
+    async def closed(self) -> None:
+        try:
+            await asyncio.shield(self._disconnect_future)
+        except (OSError, EOFError):
+            return
+
+    def close(self) -> None:
+        untyped: Any = self
+        self._user_disconnect = True
+        untyped._finalize()
+        if not self._disconnect_future.cancelled():
+            self._disconnect_future.exception()
+        self._stream.close()
+        self._sock.close()
+
+
+async def connect(which: str) -> Bus:
+    """Connect to "system", "session" or an address."""
+    title = f"the {which} bus" if which in ("system", "session") else f"the bus at {which}"
+    try:
+        bus = Bus(which)
+    except (InvalidAddressError, KeyError, ValueError) as error:
+        if which in ("system", "session"):
+            raise Failure(
+                f"cannot find {title}: DBUS_{which.upper()}_BUS_ADDRESS is unset or wrong"
+            ) from None
+        raise UsageError(
+            f"--bus {which}: {error}; give system, session or unix:path=FILE"
+        ) from None
+    except OSError as error:
+        raise Failure(f"cannot reach {title}: {error.strerror or error}") from None
+    try:
+        async with asyncio.timeout(_TIMEOUT_S):
+            await bus.connect()
+    except (OSError, EOFError, AuthError, DBusError) as error:
+        bus.close()
+        raise Failure(f"cannot join {title}: {str(error) or 'no answer'}") from None
+    return bus

@@ -1,0 +1,100 @@
+"""`wledctl check`: what a board file will do, and whether the design holds."""
+
+from pathlib import Path
+from typing import Any
+
+from wledd.chips.design import Electrical
+from wledd.chips.i2c import I2cSettings
+from wledd.cli.display import print_json
+from wledd.config import load
+from wledd.core.scale import Scale
+from wledd.core.settings import BacklightSettings
+from wledd.errors import UsageError
+from wledd.text import printable
+
+# Beyond this many settings of the scale, levels are counted on an even sample of them.
+_MOST_COUNTED = 20_000
+_MARKS = {"ok": "ok      ", "marginal": "WARNING ", "unsafe": "UNSAFE  "}
+
+
+def check(path: Path, as_json: bool) -> int:
+    report = [_backlight(name, settings) for name, settings in load(path).backlights.items()]
+    verdicts = [f["verdict"] for b in report for chip in b["chips"] for f in chip["findings"]]
+    if as_json:
+        print_json(report)
+    else:
+        for backlight in report:
+            print("\n".join(map(printable, _words(backlight))), end="\n\n")
+        warnings = verdicts.count("marginal") + sum(len(b["warnings"]) for b in report)
+        print(f"{printable(path)}: valid; {verdicts.count('unsafe')} unsafe, {warnings} to look at")
+    return UsageError.exit_status if "unsafe" in verdicts else 0
+
+
+def _backlight(name: str, settings: BacklightSettings) -> dict[str, Any]:
+    scale = Scale(settings)
+    top = settings.max_brightness
+    lowest = max(settings.min_brightness, int(settings.zero == "off"))
+    levels = [scale.outputs(b) for b in (*range(lowest, top, top // _MOST_COUNTED + 1), top)]
+    start = scale.outputs(max(settings.first_brightness, lowest))
+    warnings = list(settings.cautions())
+    if scale.peak_limit() < top:
+        warnings.append(
+            f"max_current_ma limits brightness to {int(scale.peak_limit())} at this duty"
+        )
+    chips = []
+    for index, (label, chip) in enumerate(zip(settings.chip_labels(), settings.chip, strict=True)):
+        ends = (levels[0][index], levels[-1][index])
+        registers = []
+        if isinstance(chip, I2cSettings) and (code := start[index].code):
+            registers = [
+                {"register": at, "value": value, "fields": chip.registers.describe(at, value)}
+                for at, value in chip.running_registers(code).items()
+            ]
+        chips.append(
+            {
+                "chip": label,
+                "place": chip.place,
+                "average_ma": [scale.average_ma(index, output) for output in ends],
+                "peak_ma": [scale.peak_ma(index, output) for output in ends],
+                "chip_levels": len(scale.ladders[index].codes),
+                "levels": len({level[index] for level in levels}),
+                "registers": registers,
+                "inferences": list(chip.inferences()),
+                "findings": [finding._asdict() for finding in chip.review(settings.strobe)],
+                "facts_missing": [key for key, v in chip.electrical or Electrical() if v is None],
+            }
+        )
+    return {
+        "name": name,
+        "first_brightness": settings.first_brightness,
+        "chips": chips,
+        "warnings": warnings,
+    }
+
+
+def _words(backlight: dict[str, Any]) -> list[str]:
+    lines = [backlight["name"]]
+    for chip in backlight["chips"]:
+        current = "{:.3f} to {:.3f} mA a string".format(*chip["average_ma"])
+        if chip["peak_ma"] != chip["average_ma"]:
+            current += " on average, in pulses of {:.3f} to {:.3f} mA".format(*chip["peak_ma"])
+        lines += [
+            f"  {chip['chip']} on {chip['place']}",
+            f"    current: {current}",
+            f"    levels: {chip['levels']} distinct, of the chip's {chip['chip_levels']}",
+        ]
+        if chip["registers"]:
+            lines.append(f"    registers, lit at brightness {backlight['first_brightness']}:")
+        lines += [
+            f"      {r['register']:#04x} = {r['value']:#04x}  {r['fields']}"
+            for r in chip["registers"]
+        ]
+        lines += [f"    inferred: {inference}" for inference in chip["inferences"]]
+        for finding in chip["findings"]:
+            lines.append(f"    {_MARKS[finding['verdict']]}{finding['rule']}: {finding['numbers']}")
+            if finding["remedy"]:
+                lines.append(f"            remedy: {finding['remedy']}")
+        if chip["facts_missing"]:
+            missing = ", ".join(chip["facts_missing"])
+            lines.append(f"    rules that need these electrical facts were not applied: {missing}")
+    return lines + [f"  {_MARKS['marginal']}{warning}" for warning in backlight["warnings"]]

@@ -1,0 +1,120 @@
+"""Talks to a running wledd."""
+
+import asyncio
+import os
+from collections.abc import Awaitable
+from typing import Any
+
+from dbus_next.constants import MessageFlag, MessageType
+from dbus_next.errors import DBusError
+from dbus_next.message import Message
+from dbus_next.signature import Variant
+
+from wledd.bus import (
+    BACKLIGHT,
+    ERROR,
+    MANAGER,
+    NAME,
+    PROPERTIES,
+    ROOT,
+    SIMULATOR,
+    Bus,
+    connect,
+    owner_rule,
+)
+from wledd.errors import Failure, UsageError
+
+_HOW_TO_START = (
+    "start it with `sudo systemctl start wledd`, or try it without a board: `wledd --simulate`"
+)
+
+
+class NotRunning(Failure):
+    pass
+
+
+class Client:
+    def __init__(self, bus: Bus) -> None:
+        self.bus = bus
+        self.names: list[str] = []
+
+    @classmethod
+    async def open(cls, which: str | None) -> "Client":
+        """With no bus named, try the system's and then the session's, where a simulation may be."""
+        candidates = [which or "system"]
+        if not which and "DBUS_SESSION_BUS_ADDRESS" in os.environ:
+            candidates.append("session")
+        failures = []
+        for candidate in candidates:
+            try:
+                client = cls(await connect(candidate))
+                await client.list_backlights()
+            except NotRunning as error:
+                client.bus.close()
+                failures.append(error)
+            except UsageError:
+                raise
+            except Failure as error:
+                failures.append(NotRunning(f"no wledd to talk to: {error}; {_HOW_TO_START}"))
+            else:
+                return client
+        raise failures[0]
+
+    async def list_backlights(self) -> list[str]:
+        reply = await self._call(ROOT, f"{PROPERTIES}.Get", "ss", MANAGER, "Backlights")
+        self.names = list(reply.value)
+        return self.names
+
+    def choose(self, name: str | None) -> list[str]:
+        if name is not None and name not in self.names:
+            raise UsageError(f"no backlight is named {name!r}; there is: {', '.join(self.names)}")
+        return [name] if name else self.names
+
+    async def properties(self, name: str) -> dict[str, Any]:
+        variants = await self._call(f"{ROOT}/{name}", f"{PROPERTIES}.GetAll", "s", BACKLIGHT)
+        return {key: variant.value for key, variant in variants.items()}
+
+    def set(self, name: str, key: str, signature: str, value: Any) -> Awaitable[Any]:
+        body = (BACKLIGHT, key, Variant(signature, value))
+        return self._call(f"{ROOT}/{name}", f"{PROPERTIES}.Set", "ssv", *body)
+
+    def call(self, name: str, member: str, signature: str = "", *body: Any) -> Awaitable[Any]:
+        return self._call(f"{ROOT}/{name}", f"{BACKLIGHT}.{member}", signature, *body)
+
+    def reload(self) -> Awaitable[Any]:
+        return self._call(ROOT, f"{MANAGER}.Reload")
+
+    def simulator(self, member: str, signature: str = "", *body: Any) -> Awaitable[Any]:
+        return self._call(ROOT, f"{SIMULATOR}.{member}", signature, *body)
+
+    async def subscribe(self, news: asyncio.Event) -> None:
+        """Set the event whenever wledd says something, starts or stops."""
+
+        def on_message(message: Message) -> None:
+            if message.message_type is MessageType.SIGNAL:
+                news.set()
+
+        self.bus.add_message_handler(on_message)
+        try:
+            for rule in (
+                f"type='signal',sender='{NAME}',member='PropertiesChanged'",
+                owner_rule(NAME),
+            ):
+                await self.bus.ask_broker("AddMatch", "s", rule)
+        except DBusError as error:
+            raise NotRunning(error.text) from None
+
+    async def _call(self, path: str, method: str, signature: str = "", *body: Any) -> Any:
+        flags = MessageFlag.ALLOW_INTERACTIVE_AUTHORIZATION
+        try:
+            reply = await self.bus.ask(NAME, path, method, signature, body, flags=flags)
+        except DBusError as error:
+            kind = str(error.type).removeprefix(ERROR)
+            if kind in ("ServiceUnknown", "NameHasNoOwner", "Disconnected"):
+                raise NotRunning(f"wledd is not running; {_HOW_TO_START}") from None
+            if kind == "UnknownInterface" and method.startswith(SIMULATOR):
+                raise Failure(
+                    "this wledd drives real hardware; `sim` needs `wledd --simulate`"
+                ) from None
+            raise (UsageError if kind == "InvalidArgs" else Failure)(error.text) from None
+        return reply.body[0] if reply.body else None

@@ -1,0 +1,144 @@
+"""Puts the daemon's answers into words, and into JSON."""
+
+import re
+import time
+from typing import Any
+
+Record = dict[str, Any]
+
+
+def print_json(data: object) -> None:
+    print(_json(data))
+
+
+def _json(data: object) -> str:
+    import json
+
+    return json.dumps(data)
+
+
+def record(name: str, properties: Record) -> Record:
+    """A backlight's properties, under their snake_case names."""
+    values = {re.sub(r"(?<=.)(?=[A-Z])", "_", key).lower(): v for key, v in properties.items()}
+    top = values["max_brightness"]
+    # Enough digits that setting this percentage again gives the same brightness.
+    percent = round(100 * values["brightness"] / top, max(0, len(str(top - 1)) - 2))
+    return {"name": name, "percent": percent, **values}
+
+
+def headline(state: Record) -> str:
+    notes = ["on" if state["power"] else "off"]
+    if state["auto"]:
+        notes.append("auto")
+    if state["limit_reason"]:
+        notes.append(f"limited to {state['limit']} by {state['limit_reason']}")
+    notes += [state["health"], *state["faults"]]
+    level = f"{state['brightness']}/{state['max_brightness']} ({state['percent']:g}%)"
+    return f"{state['name']}: {level}, {', '.join(notes)}"
+
+
+def watch_json(state: Record) -> str:
+    """With the keys that waybar reads."""
+    percentage = round(state["percent"])
+    style = state["health"] if state["power"] else "off"
+    extra = {"text": f"{percentage}%", "percentage": percentage, "class": style}
+    return _json(state | extra | {"tooltip": headline(state)})
+
+
+def strobe(state: Record) -> str:
+    if not state["strobe_rate"]:
+        return "not strobed"
+    duty = state["strobe_rate"] * state["strobe_pulse"] / 1e6
+    return f"{state['strobe_rate']:g} Hz, {state['strobe_pulse']} µs ({duty:.1%} duty)"
+
+
+def _fault_words(active: list[str], known: bool) -> str:
+    if known:
+        return ", ".join(active) or "none"
+    return ", ".join([*active, "unknown (a chip cannot be read)"])
+
+
+def status(state: Record) -> str:
+    rows = {
+        "actual": f"{state['actual_brightness']}, {state['current_milliamps']:.3f} mA a string",
+        "chips": ", ".join(state["chips"]),
+        "faults": _fault_words(state["faults"], state["faults_known"]),
+    }
+    if state["strobe_rate"]:
+        rows["strobe"] = f"{strobe(state)}, peak {state['peak_milliamps']:.2f} mA"
+    if state["balance"]:
+        rows["balance"] = f"{state['balance']:g}"
+    if state["lux"] >= 0:
+        rows["light"] = f"{state['lux']:g} lux"
+    if state["failed_sensors"]:
+        rows["sensors"] = f"cannot read {', '.join(state['failed_sensors'])}"
+    return "\n".join([headline(state), *(f"  {key:8} {value}" for key, value in rows.items())])
+
+
+def fault_record(name: str, properties: Record, log: list[list[Any]]) -> Record:
+    keys = ("chip", "name", "count", "first_usec", "last_usec", "active", "lasting")
+    return {
+        "name": name,
+        "faults": properties["Faults"],
+        "faults_known": properties["FaultsKnown"],
+        "log": [dict(zip(keys, entry, strict=True)) for entry in log],
+    }
+
+
+def faults(state: Record) -> str:
+    def clock(usec: int) -> str:
+        return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(usec / 1e6))
+
+    lines = [
+        f"{state['name']}: active faults: {_fault_words(state['faults'], state['faults_known'])}"
+    ]
+    lines += [
+        f"  {entry['chip']} {entry['name']}: {'active' if entry['active'] else 'cleared'}, "
+        f"{'lasting' if entry['lasting'] else 'passing'}, {entry['count']}×, "
+        f"first {clock(entry['first_usec'])}, last {clock(entry['last_usec'])}"
+        for entry in state["log"]
+    ]
+    return "\n".join(lines)
+
+
+def register_rows(rows: list[list[Any]]) -> list[Record]:
+    keys = ("chip", "register", "value", "expected", "fields", "expected_fields")
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def registers(rows: list[Record]) -> str:
+    lines, chip = [], None
+    for row in rows:
+        if row["chip"] != chip:
+            chip = row["chip"]
+            lines += [chip, "  reg   read  expected"]
+        lines.append(
+            f"  {row['register']:#04x}  {row['value']:#04x}  "
+            f"{row['expected']:#04x}  {row['fields']}"
+        )
+        if row["value"] != row["expected"]:
+            lines.append(f"  ^ DIFFERS, wanted {row['expected_fields']}")
+    return "\n".join(lines)
+
+
+def simulated_chips(rows: list[list[Any]]) -> list[Record]:
+    return [
+        {
+            "backlight": backlight,
+            "chip": chip,
+            "strings": [
+                {"string": n, "average_ma": mean, "peak_ma": peak} for n, mean, peak in strings
+            ],
+            "violations": violations,
+        }
+        for backlight, chip, strings, violations in rows
+    ]
+
+
+def simulated_chip(chip: Record) -> str:
+    lines = [f"{chip['backlight']}: {chip['chip']}"]
+    lines += [
+        f"  string {s['string']}: {s['average_ma']:.3f} mA, peak {s['peak_ma']:.3f} mA"
+        for s in chip["strings"]
+    ]
+    return "\n".join(lines + [f"  BROKEN RULE: {rule}" for rule in chip["violations"]])

@@ -1,0 +1,46 @@
+"""Man pages and shell completions, made from the parsers."""
+
+import argparse
+from typing import Any
+
+import shtab
+from argparse_manpage.manpage import Manpage
+
+from wledd import __version__
+from wledd.cli import parsers
+
+
+def files() -> dict[str, str]:
+    """By path under a `share` folder."""
+    made = {}
+    for make, section in ((parsers.wledd, 8), (parsers.wledctl, 1)):
+        parser = make()
+        _complete_paths(parser)
+        name = parser.prog
+        made[f"bash-completion/completions/{name}"] = shtab.complete(parser, "bash")
+        made[f"zsh/site-functions/_{name}"] = shtab.complete(parser, "zsh")
+        made[f"man/man{section}/{name}.{section}"] = _manpage(make(), section)
+    return made
+
+
+def _complete_paths(parser: argparse.ArgumentParser) -> None:
+    action: Any
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                _complete_paths(command)
+        elif action.nargs != 0 and action.dest in ("config", "file", "plot", "trace", "vcd"):
+            action.complete = shtab.FILE
+        elif action.dest in ("root", "runtime_dir", "state_dir"):
+            action.complete = shtab.DIRECTORY
+
+
+def _manpage(parser: argparse.ArgumentParser, section: int) -> str:
+    data = {
+        "manual_section": section,
+        "manual_title": "wledd manual",
+        "project_name": "wledd",
+        "version": __version__,
+        "description": parser.description,
+    }
+    return str(Manpage(parser, _data=data, format="single-commands-section")) + "\n"

@@ -1,0 +1,146 @@
+"""The command lines. Man pages and shell completions are generated from these."""
+
+import argparse
+import re
+from typing import Any
+
+from wledd import __version__
+
+DEFAULT_CONFIG = "/etc/wledd/wledd.toml"
+_EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad usage or a bad input file."
+
+
+def _parser(program: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=program, description=description, epilog=_EXIT_STATUS)
+    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
+    return parser
+
+
+def _whole(low: int, high: int) -> Any:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,10}", text) or not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"{text!r}: give a whole number, {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def _number(text: str) -> float:
+    if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)", text):
+        hint = "write a point, not a decimal comma" if "," in text else "give a number"
+        raise argparse.ArgumentTypeError(f"{text!r}: {hint}")
+    return float(text)
+
+
+def wledd() -> argparse.ArgumentParser:
+    parser = _parser("wledd", "Drive LCD backlights through MPS white-LED chips.")
+    add = parser.add_argument
+    add("--config", metavar="FILE", help=f"the board file (default: {DEFAULT_CONFIG})")
+    add("--simulate", action="store_true", help="use chip models; with no --config, a headset")
+    add("--bus", metavar="BUS", help="system (the default), session, or a D-Bus address")
+    add("--runtime-dir", metavar="DIR", help="where the backlight files go (default: /run/wledd)")
+    add("--state-dir", metavar="DIR", help="where choices are saved (default: /var/lib/wledd)")
+    add("--trace", action="store_true", help="log every bus operation, decoded")
+    add("--vcd", metavar="FILE", help="with --simulate, record the single-wire lines as VCD")
+    return parser
+
+
+def _add_common(parser: argparse.ArgumentParser, **default: Any) -> None:
+    add = parser.add_argument
+    add("--bus", metavar="BUS", help="system, session, or a D-Bus address", **default)
+    add("-d", "--device", metavar="NAME", help="the backlight (default: the first)", **default)
+    add("--json", action="store_true", help="print JSON", **default)
+
+
+def wledctl() -> argparse.ArgumentParser:
+    parser = _parser("wledctl", "Control wledd, and bring up a board.")
+    _add_common(parser)
+    # The common options may follow the command too, without its defaults undoing earlier ones.
+    common = argparse.ArgumentParser(add_help=False)
+    _add_common(common, default=argparse.SUPPRESS)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, among: Any = commands) -> argparse.ArgumentParser:
+        made: argparse.ArgumentParser = among.add_parser(
+            name, help=summary, description=summary, parents=[common]
+        )
+        return made
+
+    uint = _whole(0, 2**32 - 1)
+    command("status", "show every backlight")
+    add = command("get", "print the brightness").add_argument
+    add("--percent", action="store_true", help="as a percentage that `set` takes back exactly")
+    setter = command("set", "set the brightness")
+    # Lets "-5%" through as a value; argparse would take it for an option.
+    setter._negative_number_matcher = re.compile(r"-[\d.,]+%?$")
+    setter.add_argument("level", help="400, 40%%, or a change: +5%%, 5%%-, +10")
+    setter.add_argument("--fade", type=uint, metavar="MS", help="fade to a level over this time")
+    for name in ("up", "down"):
+        add = command(name, f"step {name}").add_argument
+        add("steps", nargs="?", type=_whole(1, 1000), default=1, help="how many (default: 1)")
+    command("on", "switch the backlight on")
+    command("off", "switch the backlight off")
+    add = command("auto", "switch auto-brightness, or reset what it has learned").add_argument
+    add("mode", choices=["on", "off", "reset"])
+    command("watch", "print a line now and at every change")
+
+    add = command("faults", "show the fault log").add_argument
+    add("--clear", action="store_true", help="clear faults, and light chips that they switched off")
+    add = command("flash", "fire the MP3318's flash").add_argument
+    add("milliamps", type=_number)
+    add("ms", type=uint)
+    add = command("strobe", "show or set the strobe timing").add_argument
+    add("rate_hz", nargs="?", type=_number)
+    add("pulse_us", nargs="?", type=uint, help="default: unchanged")
+    add = command("balance", "show or set the balance of the eyes").add_argument
+    add("balance", nargs="?", type=_number, help="from -1 (left only) to 1 (right only)")
+    command("reload", "apply the board file again")
+
+    command("check", "validate a board file, and say what it will do").add_argument("file")
+    add = command("probe", "look for chips by reads alone, and print a board file").add_argument
+    add("--i2c-bus", required=True, metavar="BUS", help="a number, a path or an adapter's name")
+    command("dump", "show the registers, decoded, beside what they should hold")
+    add = command("replay", "run auto-brightness over a recording").add_argument
+    add("trace", help="a CSV file of times and lux")
+    add("--config", required=True, metavar="FILE", help="the board file")
+    add("--plot", metavar="FILE", help="draw the run as SVG")
+    add("--time-column", metavar="NAME", help="the column of times, if it is not found")
+    add("--lux-column", metavar="NAME", help="the column of lux, if it is not found")
+    command("schema", "print the JSON Schema of board files")
+    command("demo", "try wledd on a simulated headset")
+
+    root = {"default": "/", "metavar": "DIR", "help": "only the files, under this folder"}
+    add = command("install", "place the system files").add_argument
+    add("--root", **root)  # type: ignore[arg-type]
+    add(
+        "--placeholder",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a kernel backlight to mirror",
+    )
+    add("--placeholder-max", type=_whole(1, 10**6), default=1000, metavar="N", help="its maximum")
+    command("uninstall", "remove the system files").add_argument("--root", **root)  # type: ignore[arg-type]
+    add = command("is-mirrored", "exit 0 if the board file mirrors a kernel backlight").add_argument
+    add("kernel_device", help="backlight:NAME")
+    add("--config", default=DEFAULT_CONFIG, metavar="FILE", help="the board file")
+
+    sim = command("sim", "act on a simulated board")
+    actions = sim.add_subparsers(dest="action", metavar="ACTION", required=True)
+    command("status", "show the current in each string, and any broken rule", actions)
+    fault = command("fault", "cause a fault that lasts until `sim clear`", actions)
+    fault.add_argument("fault", help="such as led-open or over-temperature")
+    fault.add_argument("--once", action="store_true", help="a passing fault")
+    clear = command("clear", "remove the cause of a fault, or of all", actions)
+    clear.add_argument("fault", nargs="?", default="")
+    loss = command("power-loss", "brown the chip out", actions)
+    bus = command("bus", "take the chip's bus away, or bring it back", actions)
+    bus.add_argument("state", choices=["gone", "back"])
+    for each in (fault, clear, loss, bus):
+        each.add_argument("--chip", default="", help="as `status` names it (default: the first)")
+    command("light", "set the ambient light", actions).add_argument("lux", type=_number)
+    command("heat", "set the temperature", actions).add_argument("celsius", type=_number)
+    add = command("battery", "set the charge, and discharge", actions).add_argument
+    add("percent", type=_number)
+    add("--charging", action="store_true", help="plugged in")
+    return parser

@@ -1,0 +1,70 @@
+"""`wledctl probe`: looks for the I2C chips by reads alone, and drafts a board file."""
+
+import json
+from contextlib import closing
+
+from wledd.chips import MODELS, settings_class
+from wledd.chips.i2c import I2cBus, I2cSettings
+from wledd.chips.registers import RegisterMap
+from wledd.config.problems import allowed
+from wledd.errors import Failure, UsageError
+from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError
+from wledd.links.linux import LinuxHardware
+from wledd.text import printable
+
+
+def probe(bus: str, hardware: Hardware | None = None) -> None:
+    try:
+        bus = I2cBus.parse(bus)
+    except ValueError:
+        raise UsageError(f"--i2c-bus {bus!r}: give {I2cBus.allowed}") from None
+    notes: list[str] = []
+    tables: list[str] = []
+    for model in MODELS:
+        if issubclass(settings := settings_class(model), I2cSettings):
+            found, note = _look(hardware or LinuxHardware(), bus, settings.registers)
+            notes.append(f"{settings.registers.address:#04x} {model}: {printable(note)}")
+            if found:
+                name = f"panel{len(tables) + 1}" if tables else "panel"
+                tables.append(_starter(name, model, bus, settings))
+    if not tables:
+        raise Failure("\n".join([f"found no chip on {bus}", *notes]))
+    print(*(f"# {note}" for note in notes), sep="\n")
+    print(
+        "#\n# Fill in the commented keys from the schematic, then run `wledctl check` on this file."
+    )
+    print(*tables, sep="\n")
+
+
+def _look(hardware: Hardware, bus: str, registers: RegisterMap) -> tuple[bool, str]:
+    try:
+        with closing(hardware.i2c(bus, registers.address)) as device:
+            return _judge(device, registers)
+    except TransferError:
+        return False, "no answer (a chip whose enable pin is low gives none)"
+    except LinkError as error:
+        return False, str(error)
+
+
+def _judge(device: I2cDevice, registers: RegisterMap) -> tuple[bool, str]:
+    if registers.identity:
+        bits, expected = registers.identity
+        if (found := bits.extract(device.read(bits.register))) != expected:
+            return False, f"something else answers: its ID is {found:#04x}, not {expected:#04x}"
+    # Reading the fault register would clear what the daemon should find there.
+    safe = [at for at in registers.defaults if at != registers.fault_register]
+    fresh = sum(device.read(at) == registers.defaults[at] for at in safe)
+    evidence = f"{fresh} of {len(safe)} registers hold their reset values"
+    if not registers.identity:
+        return True, f"{'likely' if fresh == len(safe) else 'possible'}: it has no ID; {evidence}"
+    return True, f"{'sure' if fresh == len(safe) else 'likely'}: the ID matches, and {evidence}"
+
+
+def _starter(name: str, model: str, bus: str, settings: type[I2cSettings]) -> str:
+    """What can damage a board stays commented out, so the draft cannot run as it is."""
+    hints = {"max_current_ma": "what one string may carry", "ovp_v": "above the string's voltage"}
+    lines = ["", f"[backlight.{name}]", "", f"[[backlight.{name}.chip]]", f'model = "{model}"']
+    lines.append(f"i2c_bus = {json.dumps(bus, ensure_ascii=False)}")
+    for key, hint in (settings.starter | hints).items():
+        lines.append(f"# {key} =   # {hint} ({allowed(settings.model_fields[key])})")
+    return "\n".join(lines)

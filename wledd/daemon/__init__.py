@@ -1,0 +1,160 @@
+"""Wires the daemon together, and runs it until it is told to stop."""
+
+import asyncio
+import fcntl
+import logging
+import os
+import signal
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from wledd import __version__
+from wledd.config import Config, load
+from wledd.core.registry import Registry
+from wledd.core.state import StateStore
+from wledd.core.worker import BusThreads
+from wledd.daemon.board import Board, Platform
+from wledd.errors import Failure, UsageError
+from wledd.frontends.dbus.api import Api
+from wledd.frontends.files import FileTree
+from wledd.host.service import Service
+from wledd.host.sleep import SleepGuard
+from wledd.session import BusSession, NameTaken
+
+log = logging.getLogger(__name__)
+
+_STOP_PATIENCE_S = 3.0
+
+
+@dataclass(frozen=True)
+class Options:
+    runtime_dir: Path
+    state_dir: Path
+    bus: str = "system"
+    fallback_bus: str | None = None
+    simulate: bool = False
+    trace: bool = False
+    vcd: Path | None = None
+
+
+async def run(config: Config, options: Options) -> None:
+    loop = asyncio.get_running_loop()
+    stop, hangup = asyncio.Event(), asyncio.Event()
+    loop.add_signal_handler(signal.SIGHUP, hangup.set)
+    for signum in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(signum, stop.set)
+
+    async with AsyncExitStack() as stack:
+        stack.callback(os.close, _lock(options.runtime_dir))
+        registry, threads, session = Registry(), BusThreads(), BusSession(options.bus)
+        service = Service(registry)
+        state = StateStore(options.state_dir, threads.for_bus("state"))
+        platform, simulation = Platform(options.trace), None
+        if options.simulate:
+            from wledd.daemon.simulation import Simulation
+
+            platform = simulation = Simulation(registry, options.runtime_dir, options.trace)
+            stack.callback(simulation.record(config, options.vcd))
+
+        # Light comes first: the bus may be slow to appear, or never come.
+        board = Board(registry, platform, threads, state, session)
+        stack.push_async_callback(_wind_down, board, state)
+        await board.apply(config)
+
+        async def reload() -> None:
+            service.tell("RELOADING=1")
+            try:
+                await board.apply(await asyncio.to_thread(load, config.path))
+                log.info("reloaded %s", config.path)
+            except UsageError as error:
+                for line in str(error).splitlines():
+                    log.error("%s", line)
+                log.error("not reloaded; the old configuration keeps running")
+                raise
+            finally:
+                service.tell("READY=1")
+
+        async def reload_on_hangup() -> None:
+            while await hangup.wait():
+                hangup.clear()
+                with suppress(UsageError):
+                    await reload()
+
+        stack.callback(_file_tree(options.runtime_dir / "backlight", registry).close)
+        api = Api(session, registry, reload)
+        if simulation:
+            simulation.export(api.server)
+        SleepGuard(session, registry)
+        stack.callback(session.close)
+
+        async def serve() -> None:
+            await _join(session, options)
+            service.tell("READY=1")
+            how = "simulating" if options.simulate else "driving"
+            log.info("version %s, %s %s", __version__, how, ", ".join(registry.backlights))
+            await session.stay()
+
+        serving = asyncio.create_task(serve())
+        serving.add_done_callback(lambda _: stop.set())
+        for task in (
+            serving,
+            *map(asyncio.create_task, (service.feed_watchdog(), reload_on_hangup())),
+        ):
+            stack.callback(task.cancel)
+        await stop.wait()
+        service.tell("STOPPING=1")
+        if serving.done():
+            serving.result()
+
+
+async def _join(session: BusSession, options: Options) -> None:
+    try:
+        await session.join()
+    except NameTaken:
+        raise
+    except Failure as error:
+        # The system bus may simply be late. Any other was asked for by name.
+        if options.bus != "system":
+            raise
+        if options.fallback_bus:
+            session.which = options.fallback_bus
+            with suppress(Failure):
+                await session.join()
+                log.info("on the %s bus, since the system bus is not to be had", session.which)
+                return
+            session.which = options.bus
+        log.warning("%s; running without D-Bus until it works", error)
+
+
+async def _wind_down(board: Board, state: StateStore) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_STOP_PATIENCE_S):
+            await asyncio.gather(state.flush(), board.close())
+
+
+def _lock(runtime_dir: Path) -> int:
+    try:
+        runtime_dir.mkdir(parents=True, exist_ok=True)
+        # Not the folder itself, which any user could open and lock.
+        lock = os.open(runtime_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise Failure(
+            f"another wledd is already running in {runtime_dir}; stop it first "
+            "(systemctl stop wledd), or pass another --runtime-dir"
+        ) from None
+    except OSError as error:
+        raise _unusable(runtime_dir, error) from None
+    return lock
+
+
+def _file_tree(folder: Path, registry: Registry) -> FileTree:
+    try:
+        return FileTree(folder, registry)
+    except OSError as error:
+        raise _unusable(folder, error) from None
+
+
+def _unusable(folder: Path, error: OSError) -> Failure:
+    return Failure(f"cannot use {folder}: {error.strerror}; pass another --runtime-dir")

@@ -1,0 +1,158 @@
+"""Puts chip models and file-backed sensors in the place of the board, for `--simulate`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from wledd.bus import ROOT, SIMULATOR
+from wledd.chips.settings import ChipSettings
+from wledd.config import Config
+from wledd.core.backlight import Backlight
+from wledd.core.refusals import InvalidRequest, Unsupported
+from wledd.core.registry import Registry
+from wledd.core.settings import BacklightSettings
+from wledd.daemon.board import Platform
+from wledd.errors import UsageError
+from wledd.frontends.dbus.access import Right
+from wledd.frontends.dbus.interface import Interface, Method
+from wledd.frontends.dbus.server import Server
+from wledd.links.base import Hardware
+from wledd.sim.board import ChipModel, SimBoard
+
+
+def wiring(chip: ChipSettings, backlight: BacklightSettings) -> dict[str, Any]:
+    """A chip's table as plain data, which is all that a model may know of it."""
+    strobe = backlight.strobe.model_dump() if backlight.strobe else None
+    return chip.model_dump() | {"strobe": strobe}
+
+
+class Simulation(Platform):
+    def __init__(self, registry: Registry, runtime_dir: Path, trace: bool) -> None:
+        super().__init__(trace)
+        self.board = SimBoard()
+        self._registry = registry
+        self._folder = runtime_dir.absolute() / "sim"
+        self._simulated_sensors: set[str] = set()
+        (self._folder / "battery").mkdir(parents=True, exist_ok=True)
+        self._put("light", 100)
+        self._put("temperature", 30_000)
+        self._put("battery/capacity", 100)
+        self._put("battery/status", "Full")
+        registry.replaced.listen(self._play_panel)
+
+    def sensor(self, kind: str, name: str) -> str:
+        """A path is the user's own file, and is read as ever."""
+        if name.startswith("/"):
+            return name
+        self._simulated_sensors.add(kind)
+        return str(self._folder / kind)
+
+    def record(self, config: Config, vcd: Path | None) -> Callable[[], None]:
+        """Write the single-wire lines to a file, until the returned function is called."""
+        if vcd is None:
+            return lambda: None
+        from wledd.sim.vcd import VcdRecorder
+
+        chips = (chip for backlight in config.backlights.values() for chip in backlight.chip)
+        lines = [chip.bus for chip in chips if not chip.readable and chip.bus.startswith("/")]
+        if not lines:
+            raise UsageError("--vcd records single-wire lines, and this board has none")
+        try:
+            recorder = self.board.on_edges = VcdRecorder(vcd, lines)
+        except OSError as error:
+            raise UsageError(f"cannot write {vcd}: {error.strerror}") from None
+        return recorder.close
+
+    def export(self, server: Server) -> None:
+        which = "backlight:s chip:s"
+        methods = {
+            "InjectFault": Method(self._inject, Right.SET, f"{which} fault:s lasting:b"),
+            "ClearFault": Method(self._clear, Right.SET, f"{which} fault:s"),
+            "PowerLoss": Method(self._power_loss, Right.SET, which),
+            "SetBusPresent": Method(self._set_bus_present, Right.SET, f"{which} present:b"),
+            "SetLight": Method(self._set_light, Right.SET, "lux:d"),
+            "SetTemperature": Method(self._set_temperature, Right.SET, "celsius:d"),
+            "SetBattery": Method(self._set_battery, Right.SET, "percent:d discharging:b"),
+            "GetChips": Method(self._describe, Right.READ, output="chips:a(ssa(udd)as)"),
+        }
+        server.export(ROOT, Interface(SIMULATOR, methods))
+
+    def _hardware(self, title: str, chip: ChipSettings, backlight: BacklightSettings) -> Hardware:
+        self.board.attach(title, wiring(chip, backlight))
+        return self.board
+
+    def _play_panel(self, name: str, backlight: Backlight | None) -> None:
+        """Stand in for a display controller that runs the timing which wledd was told."""
+
+        def follow() -> None:
+            if backlight and backlight.scale.timing:
+                for chip in backlight.supervisor.chips:
+                    if model := self.board.chips.get(f"{name}/{chip.label}"):
+                        model.set_external_pwm(backlight.scale.timing.duty)
+
+        if backlight and backlight.settings.strobe and backlight.settings.strobe.source == "panel":
+            backlight.chosen.listen(follow)
+            follow()
+
+    def _title(self, backlight: str, chip: str) -> str:
+        if backlight not in self._registry.backlights:
+            raise InvalidRequest(f"backlights: {', '.join(self._registry.backlights)}")
+        labels = self._registry.backlights[backlight].settings.chip_labels()
+        if chip and chip not in labels:
+            raise InvalidRequest(f"{backlight} has these chips: {', '.join(labels)}")
+        return f"{backlight}/{chip or labels[0]}"
+
+    def _model(self, backlight: str, chip: str) -> ChipModel:
+        return self.board.chips[self._title(backlight, chip)]
+
+    def _inject(self, backlight: str, chip: str, fault: str, lasting: bool) -> None:
+        try:
+            self._model(backlight, chip).inject(fault, lasting)
+        except ValueError as error:
+            raise InvalidRequest(str(error)) from None
+
+    def _clear(self, backlight: str, chip: str, fault: str) -> None:
+        try:
+            self._model(backlight, chip).clear(fault or None)
+        except ValueError as error:
+            raise InvalidRequest(str(error)) from None
+
+    def _power_loss(self, backlight: str, chip: str) -> None:
+        self._model(backlight, chip).power_loss()
+
+    def _set_bus_present(self, backlight: str, chip: str, present: bool) -> None:
+        self.board.set_bus_present(self._title(backlight, chip), present)
+
+    def _set_light(self, lux: float) -> None:
+        self._require("light", lux, 0, 1e6)
+        self._put("light", lux)
+
+    def _set_temperature(self, celsius: float) -> None:
+        self._require("temperature", celsius, -60, 200)
+        self._put("temperature", round(celsius * 1000))
+
+    def _set_battery(self, percent: float, discharging: bool) -> None:
+        self._require("battery", percent, 0, 100)
+        self._put("battery/capacity", percent)
+        self._put("battery/status", "Discharging" if discharging else "Charging")
+
+    def _require(self, kind: str, value: float, low: float, high: float) -> None:
+        if kind not in self._simulated_sensors:
+            raise Unsupported(f"the board file has no {kind} sensor that goes by a name")
+        if not low <= value <= high:
+            raise InvalidRequest(f"{kind} {value:g}: allowed: {low:g} to {high:.0f}")
+
+    def _put(self, name: str, value: object) -> None:
+        draft = self._folder / "draft"
+        draft.write_text(f"{value}\n")
+        draft.replace(self._folder / name)
+
+    def _describe(self) -> list[list[Any]]:
+        rows = []
+        for name, backlight in self._registry.backlights.items():
+            for label in backlight.settings.chip_labels():
+                model = self._model(name, label)
+                peaks = model.peaks_ma()
+                strings = [[n, float(ma), float(peaks[n])] for n, ma in model.currents_ma().items()]
+                rows.append([name, label, strings, list(model.violations)])
+        return rows

@@ -1,0 +1,214 @@
+"""The members of wledd's D-Bus objects. The XML files in `dbus/` describe each one."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from dbus_next.errors import DBusError
+
+from wledd import __version__
+from wledd.bus import BACKLIGHT, ERROR, MANAGER, ROOT
+from wledd.core.backlight import Backlight
+from wledd.core.refusals import InvalidRequest, Unsupported
+from wledd.core.registry import Registry
+from wledd.errors import Failure
+from wledd.events import Throttle
+from wledd.frontends.dbus.access import Right
+from wledd.frontends.dbus.holds import Holds
+from wledd.frontends.dbus.interface import Interface, Method, Property
+from wledd.frontends.dbus.server import Server
+from wledd.links.base import LinkError
+from wledd.session import BusSession
+
+CAUSE = "dbus"
+SIGNAL_INTERVAL_S = 0.05
+# Within one interval this many requests are announced one by one; of the rest, only the last.
+_CHANGED_BURST = 8
+_MOST_STEPS = 1000
+_STROBE_PATIENCE_S = 1.0
+
+
+class Api:
+    def __init__(
+        self, session: BusSession, registry: Registry, reload: Callable[[], Awaitable[None]]
+    ) -> None:
+        self.server = Server(session.spawn)
+        self._holds = Holds(session, registry)
+        self._objects: dict[str, _BacklightObject] = {}
+
+        async def reload_or_explain() -> None:
+            try:
+                await reload()
+            except Failure as error:
+                raise InvalidRequest(str(error)) from None
+
+        self._manager = Interface(
+            MANAGER,
+            {"Reload": Method(reload_or_explain, Right.ADMINISTER)},
+            {
+                "Version": Property("s", lambda: __version__),
+                "Backlights": Property("as", lambda: list(registry.backlights)),
+            },
+        )
+        self._announce = Throttle(
+            lambda: self.server.emit_changes(
+                ROOT, self._manager, {"Backlights": [*registry.backlights]}
+            ),
+            SIGNAL_INTERVAL_S,
+        )
+        self.server.export(ROOT, self._manager)
+        session.opened.listen(self.server.attach)
+        registry.replaced.listen(self._replace)
+        for name, backlight in registry.backlights.items():
+            self._replace(name, backlight)
+
+    def _replace(self, name: str, backlight: Backlight | None) -> None:
+        if old := self._objects.pop(name, None):
+            old.close()
+        if backlight:
+            new = self._objects[name] = _BacklightObject(self.server, backlight, self._holds)
+            if old:
+                new.catch_up_from(old)
+        else:
+            self.server.unexport(f"{ROOT}/{name}")
+        self._announce.request()
+
+
+class _BacklightObject:
+    def __init__(self, server: Server, backlight: Backlight, holds: Holds) -> None:
+        self._server, self._backlight = server, backlight
+        self._path = f"{ROOT}/{backlight.name}"
+        self._interface = Interface(
+            BACKLIGHT,
+            _methods(backlight, holds),
+            _properties(backlight),
+            {"Changed": "brightness:u cause:s", "Fault": "chip:s name:s active:b"},
+        )
+        self._published = self._values()
+        self._requests: list[tuple[int, str]] = []
+        self._throttle = Throttle(self._publish, SIGNAL_INTERVAL_S)
+        self._stops = [
+            backlight.changed.listen(self._throttle.request),
+            backlight.requested.listen(self._note_request),
+            backlight.fault_changed.listen(partial(server.emit, self._path, BACKLIGHT, "Fault")),
+        ]
+        server.export(self._path, self._interface)
+
+    def catch_up_from(self, old: "_BacklightObject") -> None:
+        self._published, self._requests = old._published, old._requests
+        self._throttle.request()
+
+    def close(self) -> None:
+        self._throttle.cancel()
+        for stop in self._stops:
+            stop()
+
+    def _note_request(self, brightness: int, cause: str) -> None:
+        self._requests[_CHANGED_BURST - 1 :] = [(brightness, cause)]
+
+    def _values(self) -> dict[str, Any]:
+        return {name: each.get() for name, each in self._interface.properties.items()}
+
+    def _publish(self) -> None:
+        values = self._values()
+        changed = {name: value for name, value in values.items() if value != self._published[name]}
+        self._published = values
+        if changed:
+            self._server.emit_changes(self._path, self._interface, changed)
+        for request in self._requests:
+            self._server.emit(self._path, BACKLIGHT, "Changed", *request)
+        self._requests = []
+
+
+def _properties(light: Backlight) -> dict[str, Property]:
+    chips, scale = light.supervisor.chips, light.scale
+    return {
+        "Brightness": Property(
+            "u", lambda: light.brightness, lambda v: light.set_brightness(v, CAUSE)
+        ),
+        "Power": Property("b", lambda: light.power, light.set_power),
+        "Auto": Property("b", lambda: light.auto, light.set_auto),
+        "Balance": Property("d", lambda: scale.balance, light.set_balance),
+        "MaxBrightness": Property("u", lambda: light.settings.max_brightness),
+        "ActualBrightness": Property("u", lambda: light.actual_brightness),
+        "CurrentMilliamps": Property("d", lambda: light.current_ma),
+        "PeakMilliamps": Property("d", lambda: light.peak_ma),
+        "Limit": Property("u", lambda: light.limit[0]),
+        "LimitReason": Property("s", lambda: light.limit[1]),
+        "Lux": Property("d", lambda: -1.0 if light.lux is None else light.lux),
+        "StrobeRate": Property("d", lambda: scale.timing.rate_hz if scale.timing else 0.0),
+        "StrobePulse": Property("u", lambda: scale.timing.pulse_us if scale.timing else 0),
+        "Chips": Property("as", lambda: [chip.label for chip in chips]),
+        "Faults": Property("as", lambda: light.faults),
+        "FaultsKnown": Property("b", lambda: all(c.settings.readable and c.online for c in chips)),
+        "FailedSensors": Property("as", lambda: sorted(light.failed_sensors)),
+        "Health": Property("s", lambda: light.health),
+    }
+
+
+def _methods(light: Backlight, holds: Holds) -> dict[str, Method]:
+    def set_brightness(value: int, fade_ms: int) -> None:
+        light.set_brightness(value, CAUSE, fade_ms)
+
+    def step(steps: int) -> int:
+        return light.step(min(max(steps, -_MOST_STEPS), _MOST_STEPS), CAUSE)
+
+    def set_strobe(rate_hz: float, pulse_us: int) -> Awaitable[None]:
+        light.set_strobe(rate_hz, pulse_us)
+        return _until_applied(light)
+
+    def fault_log() -> list[list[Any]]:
+        return [
+            [
+                chip.label,
+                r.name,
+                r.count,
+                int(r.first_seen * 1e6),
+                int(r.last_seen * 1e6),
+                r.active,
+                r.lasting,
+            ]
+            for chip in light.supervisor.chips
+            for r in chip.faults.records.values()
+        ]
+
+    hold, cookie = "reason:s fade_ms:u", "cookie:u"
+    return {
+        "SetBrightness": Method(set_brightness, Right.SET, "value:u fade_ms:u"),
+        "Step": Method(step, Right.SET, "steps:i", "brightness:u"),
+        "Adjust": Method(
+            lambda change: light.adjust(change, CAUSE), Right.SET, "change:i", "brightness:u"
+        ),
+        "SetStrobe": Method(set_strobe, Right.SET, "rate_hz:d pulse_us:u"),
+        "Hold": Method(partial(holds.hold, light), Right.SET, f"limit:u {hold}", cookie, True),
+        "Dim": Method(partial(holds.dim, light), Right.SET, f"factor:d {hold}", cookie, True),
+        # Only its holder can name a cookie, and a login that has lost its right may still let go.
+        "Release": Method(holds.release, Right.READ, cookie, wants_sender=True),
+        "ResetAutoCurve": Method(lambda: light.set_learned(()), Right.SET),
+        "Flash": Method(light.flash, Right.ADMINISTER, "milliamps:d ms:u"),
+        "ClearFaults": Method(light.clear_faults, Right.ADMINISTER),
+        "GetFaultLog": Method(fault_log, Right.READ, output="entries:a(ssuttbb)"),
+        "DumpRegisters": Method(partial(_dump, light), Right.SET, output="registers:a(syyyss)"),
+    }
+
+
+async def _until_applied(light: Backlight) -> None:
+    """A runtime that lengthens the panel's pulses must know that the amplitude has come down."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_STROBE_PATIENCE_S):
+            await light.supervisor.settled()
+
+
+async def _dump(light: Backlight) -> list[list[Any]]:
+    chips = [chip for chip in light.supervisor.chips if chip.settings.readable]
+    if not chips:
+        raise Unsupported("these chips cannot be read; `wledd --trace` shows what is sent")
+    rows = []
+    for chip in chips:
+        try:
+            rows += [[chip.label, *row] for row in await chip.runner.use(chip.runner.driver.dump)]
+        except LinkError as error:
+            raise DBusError(ERROR + "IOError", f"{chip.label}: {error}") from None
+    return rows

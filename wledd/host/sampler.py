@@ -1,0 +1,106 @@
+"""Reads one sensor at an interval for as long as a backlight needs it, and reports its failures."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Awaitable, Callable
+from typing import Generic, TypeVar
+
+from wledd.core.backlight import Backlight
+from wledd.host.sensors import SensorError
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_STUCK_S = 5.0
+_LOG_EVERY_S = 60.0
+
+
+class Sampler(Generic[T]):
+    """Subclasses act on the readings."""
+
+    kind: str
+    consequence: str
+
+    def __init__(
+        self, backlight: Backlight, read: Callable[[], Awaitable[T]], interval_ms: int
+    ) -> None:
+        self.backlight = backlight
+        self.first_result = asyncio.Event()
+        self._read, self._interval_s = read, interval_ms / 1000
+        self._loop = asyncio.get_running_loop()
+        self._task: asyncio.Task[None] | None = None
+        self._logged_at_s = -math.inf
+        self._failure_logged = False
+        self._stop_listening = backlight.changed.listen(self._follow_backlight)
+        self._follow_backlight()
+
+    @property
+    def needed(self) -> bool:
+        return self.backlight.lit
+
+    def on_start(self) -> None:
+        pass
+
+    def on_stop(self) -> None:
+        pass
+
+    def on_value(self, value: T) -> None:
+        raise NotImplementedError
+
+    def on_failure(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._stop_listening()
+        self._stop()
+
+    def _follow_backlight(self) -> None:
+        if not self.needed:
+            self.first_result.set()
+            self._stop()
+        elif self._task is None:
+            self._task = asyncio.create_task(self._run())
+            self.on_start()
+
+    def _stop(self) -> None:
+        if task := self._task:
+            self._task = None
+            task.cancel()
+            self.on_stop()
+            self.backlight.set_sensor_failed(self.kind, False)
+
+    async def _run(self) -> None:
+        while True:
+            # The read goes on, so a sensor that is stuck ties up one job and no more.
+            alarm = self._loop.call_later(_STUCK_S, self._fail, f"no answer for {_STUCK_S:g} s")
+            try:
+                value = await self._read()
+            except (SensorError, OSError) as error:
+                self._fail(str(error))
+            else:
+                self._succeed(value)
+            finally:
+                alarm.cancel()
+            self.first_result.set()
+            await asyncio.sleep(self._interval_s)
+
+    def _succeed(self, value: T) -> None:
+        if self._failure_logged:
+            self._failure_logged = False
+            log.info("%s: the %s sensor is back", self.backlight.name, self.kind)
+        self.on_value(value)
+        self.backlight.set_sensor_failed(self.kind, False)
+
+    def _fail(self, why: str) -> None:
+        now_s = self._loop.time()
+        if not self._failure_logged and now_s - self._logged_at_s >= _LOG_EVERY_S:
+            self._failure_logged, self._logged_at_s = True, now_s
+            name = self.backlight.name
+            extra = {"WLEDD_BACKLIGHT": name}
+            log.warning(
+                "%s: %s sensor: %s; %s", name, self.kind, why, self.consequence, extra=extra
+            )
+        self.on_failure()
+        self.backlight.set_sensor_failed(self.kind, True)

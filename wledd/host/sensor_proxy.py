@@ -1,0 +1,69 @@
+"""Reads light from iio-sensor-proxy."""
+
+import asyncio
+import math
+from contextlib import suppress
+from typing import Any
+
+from dbus_next.errors import DBusError
+
+from wledd.bus import PROPERTIES
+from wledd.host.sensors import SensorError
+from wledd.session import BusSession
+
+_PROXY = "net.hadess.SensorProxy"
+_PATH = "/net/hadess/SensorProxy"
+# The proxy shows 0 from a claim until its own first reading.
+_FIRST_READING_S = 1.0
+# A "vendor" level is a percentage. It is spread over this range, evenly in log(1 + lux).
+_VENDOR_TOP_LUX = 10_000
+
+
+class SensorProxy:
+    """One for all backlights, since a claim belongs to the connection."""
+
+    def __init__(self, session: BusSession) -> None:
+        self._session = session
+        self._readers: set[str] = set()
+        self._claimed_from: tuple[object, str] | None = None
+
+    async def read(self, reader: str) -> float:
+        self._readers.add(reader)
+        try:
+            sender, values = await self._ask_all()
+            # A new sender is a restarted proxy, which has forgotten the claim.
+            if self._claimed_from != (self._session.bus, sender):
+                await self._ask(f"{_PROXY}.ClaimLight")
+                self._claimed_from = (self._session.bus, sender)
+                await asyncio.sleep(_FIRST_READING_S)
+                _, values = await self._ask_all()
+        except DBusError as error:
+            raise SensorError(f"iio-sensor-proxy: {error.text}") from None
+        level = values.get("LightLevel")
+        if not values.get("HasAmbientLight"):
+            self._claimed_from = None
+            raise SensorError("iio-sensor-proxy has no light sensor")
+        if not isinstance(level, float) or not 0 <= level <= 1e6:
+            raise SensorError(f"iio-sensor-proxy gives a level of {level}")
+        if values.get("LightLevelUnit") == "vendor":
+            return math.expm1(min(level, 100) / 100 * math.log1p(_VENDOR_TOP_LUX))
+        return level
+
+    def release(self, reader: str) -> None:
+        self._readers.discard(reader)
+        if not self._readers:
+            self._claimed_from = None
+            self._session.spawn(self._release())
+
+    async def _release(self) -> None:
+        with suppress(DBusError, SensorError):
+            await self._ask(f"{_PROXY}.ReleaseLight")
+
+    async def _ask_all(self) -> tuple[str, dict[str, Any]]:
+        reply = await self._ask(f"{PROPERTIES}.GetAll", "s", _PROXY)
+        return reply.sender, {name: variant.value for name, variant in reply.body[0].items()}
+
+    async def _ask(self, method: str, signature: str = "", *body: str) -> Any:
+        if not self._session.bus:
+            raise SensorError("iio-sensor-proxy is out of reach without the bus")
+        return await self._session.bus.ask(_PROXY, _PATH, method, signature, body)
