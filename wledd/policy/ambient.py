@@ -1,8 +1,7 @@
 """Auto-brightness: decide when the light has changed enough, for long enough, to move.
 
-A large change is a *jump*, followed as soon as it cannot be a flash or a shadow. Anything less
-is a *drift*: its distance beyond a dead band adds up over time, so the smaller it is the longer
-it must last. All distances are in points (percent) of perceived brightness.
+The smaller a change is, the longer it must last. Distances are in points (percent) of perceived
+brightness, between the screen and the curve's level for the light.
 """
 
 import math
@@ -11,32 +10,42 @@ from typing import NamedTuple
 
 from wledd.policy import preference
 from wledd.policy.curves import interpolate
-from wledd.policy.light import HISTORY_S, MEDIAN_S, LightHistory, ScreenGlow, light_of
+from wledd.policy.light import (
+    HISTORY_S,
+    LONGEST_SHADOW_S,
+    MEDIAN_S,
+    LightHistory,
+    ScreenGlow,
+    ZeroGate,
+    light_of,
+)
+from wledd.policy.patience import Rule, Wait
 from wledd.policy.preference import SAME_LIGHT, Point
 
 SAMPLE_INTERVAL_S = 0.5
 DEFAULT_CURVE: tuple[Point, ...] = ((0, 10), (10, 25), (100, 45), (1000, 70), (10000, 100))
 
-_JUMP_UP_POINTS = 20.0
-_JUMP_DOWN_POINTS = 15.0
-_BRIGHTEN_WITHIN_S = 1.6
-_LONGEST_SHADOW_S = 4.0
-# A sensor caught half way through a change reports the rest of it a little later.
-_FOLLOW_UP_S = 3.0
+# A screen this much too dim is unreadable, so it waits only as long as a glint lasts.
+_LEAP_POINTS = 20.0
+_LEAP_WITHIN_S = 1.6
+# A sensor caught half way through a leap reports the rest of it a little later.
+_FOLLOW_UP_S = 4.0
 _FOLLOW_UP_POINTS = 2.5
 
-_STEADY_BAND_POINTS = 0.5
-_BAND_PER_NOISE = 1.2
+# These two watch every reading, and the rest watch the median.
+_RISE = Rule(points=12.0, per_noise=1.0, wait_s=2.2)
+_STEP = Rule(points=6.0, per_noise=1.25, wait_s=LONGEST_SHADOW_S)
+_DRIFT = Rule(points=3.75, per_noise=0.5, wait_s=15.0)
+# A dead band alone leaves the screen a few points off for hours. Trims close that gap, and
+# follow dawn and dusk, in steps smaller than a point.
+_TRIM = Rule(points=0.5, per_noise=2.0, wait_s=30.0)
+_TRIM_POINTS = 0.8
+# Darkness has no noise and lasts all night, so it is met more closely.
+_TRIM_IN_DARKNESS = _TRIM._replace(points=0.05)
+
 _NOISE_MEMORY_S = 60.0
+# Keeps one real change of light from passing for a noisy sensor.
 _NOISE_CLIP_POINTS = 5.0
-_POWER = 2.0
-# The sum, of squared points beyond the band times seconds, that earns a move.
-_EVIDENCE_UP = 400.0
-_EVIDENCE_DOWN = 600.0
-_EVIDENCE_MEMORY_S = 30.0
-_LEAD = 0.5
-_LEAD_MAX = 1.5
-_LEAD_AFTER_S = 120.0
 
 _FIRST_FADE_S = 0.5
 _BRIGHTEN_FADE_S = 1.5
@@ -74,7 +83,7 @@ class AmbientPolicy:
         self._deaf_until_s = -math.inf
         self._move_next = False
         self._now_s = 0.0
-        self._percent = 0.0
+        self._gate = ZeroGate(0.0)
         self._begin(0.0)
 
     @property
@@ -95,18 +104,13 @@ class AmbientPolicy:
         history = self._history
         if history is None or elapsed_s < 0:
             return self._first_move(light)
-        history.add(now_s, light)
+        history.add(now_s, self._gate.believe(now_s, light, elapsed_s))
         if self._lesson is not None:
             self._review(self._lesson, history)
         if self._move_next:
             self._move_next = False
             return self._move_to(self._present_light(history))
-        distance = self._percent_at(history.newest) - self._percent
-        return (
-            self._jump(history, distance, elapsed_s)
-            or self._drift(history, distance, min(elapsed_s, MEDIAN_S))
-            or self._second_look(history)
-        )
+        return self._decide(history, elapsed_s)
 
     def teach(self, percent: float) -> None:
         """The user chose this level in the present light."""
@@ -115,6 +119,9 @@ class AmbientPolicy:
             self._early_choice = percent
             return
         light = self._present_light(history)
+        if self._gate.doubts_zero:
+            # Someone who turns the lamp off and the screen down means the dark.
+            light, self._gate = 0.0, ZeroGate(0.0)
         light_before = None
         if abs(light - history.median) >= SAME_LIGHT:
             light_before = history.median
@@ -148,18 +155,18 @@ class AmbientPolicy:
         self._started_s = self._now_s
         self._second_look_s = self._now_s + HISTORY_S
         self._noise = 0.0
+        self._gate = ZeroGate(light)
         self._rest_at(light, self._percent_at(light))
 
     def _rest_at(self, light: float, percent: float) -> None:
         self._light, self._percent = light, percent
-        self._evidence = 0.0
-        self._drift_since_s = self._far_since_s = self._now_s
-        self._far_side = self._jump_side = self._drift_side = 0
+        self._leap_since_s: float | None = None
         self._follow_up_until_s = -math.inf
+        self._rise, self._step, self._drift = Wait(_RISE), Wait(_STEP), Wait(_DRIFT)
+        self._trim, self._dark_trim = Wait(_TRIM), Wait(_TRIM_IN_DARKNESS)
 
-    def _move_to(self, light: float, lead: float = 0.0) -> Move:
-        percent = self._percent_at(light) + lead
-        percent = min(max(percent, self._corners[0][1]), self._corners[-1][1])
+    def _move_to(self, light: float) -> Move:
+        percent = self._percent_at(light)
         fade_s = _BRIGHTEN_FADE_S if percent > self._percent else _DIM_FADE_S
         self._rest_at(light, percent)
         return Move(percent, fade_s)
@@ -173,62 +180,54 @@ class AmbientPolicy:
             self._early_choice = None
         return Move(self._percent, _FIRST_FADE_S)
 
-    def _jump(self, history: LightHistory, distance: float, spacing_s: float) -> Move | None:
+    def _decide(self, history: LightHistory, spacing_s: float) -> Move | None:
+        now_s, noise = self._now_s, self._noise
+        newest = self._percent_at(history.newest) - self._percent
+        median = newest
+        if history.median != history.newest:
+            median = self._percent_at(history.median) - self._percent
+        self._measure_noise(abs(newest - median), spacing_s)
+
+        if self._leap_is_due(history, newest, spacing_s):
+            move = self._start_afresh(history.newest)
+            self._follow_up_until_s = now_s + _FOLLOW_UP_S
+            return move
+        if self._gate.just_proved_dark:
+            return self._start_afresh(0.0)
+        if self._rise.is_over(now_s, max(newest, 0.0), noise):
+            return self._start_afresh(history.typical(self._rise.lasted_s))
+        if self._step.is_over(now_s, newest, noise):
+            return self._start_afresh(history.typical(self._step.lasted_s))
+        if self._drift.is_over(now_s, median, noise):
+            return self._move_to(history.typical(self._drift.lasted_s))
+        dark_is_due = self._dark_trim.is_over(now_s, 0.0 if history.median else median, noise)
+        if self._trim.is_over(now_s, median, noise) or dark_is_due:
+            percent = self._percent + min(max(median, -_TRIM_POINTS), _TRIM_POINTS)
+            self._rest_at(history.median, percent)
+            return Move(percent, _DIM_FADE_S)
+        return self._second_look(history)
+
+    def _measure_noise(self, scatter: float, spacing_s: float) -> None:
+        memory_s = min(max(self._now_s - self._started_s, MEDIAN_S), _NOISE_MEMORY_S)
+        weight = min(spacing_s / memory_s, 0.25)
+        self._noise += (min(scatter, _NOISE_CLIP_POINTS) - self._noise) * weight
+
+    def _leap_is_due(self, history: LightHistory, distance: float, spacing_s: float) -> bool:
         now_s = self._now_s
-        side = 1 if distance > 0 else -1
-        following_up = side == self._jump_side and now_s <= self._follow_up_until_s
-        if following_up and abs(distance) >= _FOLLOW_UP_POINTS:
-            return self._jump_to(history.newest, side)
-        far = distance >= _JUMP_UP_POINTS or distance <= -_JUMP_DOWN_POINTS
+        if now_s <= self._follow_up_until_s and distance >= _FOLLOW_UP_POINTS:
+            return True
         # On a steep curve, mere noise can be many points.
-        if not far or abs(history.newest - self._light) < SAME_LIGHT:
-            self._far_side = 0
-            return None
-        if side != self._far_side:
-            self._far_side, self._far_since_s = side, now_s
-        lasted_s = now_s - self._far_since_s
-        if side > 0:
-            # The change may be a sample old already, and waiting would cost another.
-            due = lasted_s + 2 * spacing_s > _BRIGHTEN_WITHIN_S
-        else:
-            due = max(lasted_s, history.dark_for_s(now_s)) > _LONGEST_SHADOW_S
-        return self._jump_to(history.typical(lasted_s / 2), side) if due else None
+        if distance < _LEAP_POINTS or history.newest - self._light < SAME_LIGHT:
+            self._leap_since_s = None
+            return False
+        if self._leap_since_s is None:
+            self._leap_since_s = now_s
+        # The change may be a sample old already, and waiting would cost another.
+        return now_s - self._leap_since_s + 2 * spacing_s > _LEAP_WITHIN_S
 
-    def _jump_to(self, light: float, side: int) -> Move:
+    def _start_afresh(self, light: float) -> Move:
         self._history = LightHistory(self._now_s, light)
-        move = self._move_to(light)
-        self._jump_side, self._follow_up_until_s = side, self._now_s + _FOLLOW_UP_S
-        return move
-
-    def _drift(self, history: LightHistory, newest_distance: float, step_s: float) -> Move | None:
-        now_s = self._now_s
-        distance = self._percent_at(history.median) - self._percent
-        scatter = min(abs(newest_distance - distance), _NOISE_CLIP_POINTS)
-        memory_s = min(max(now_s - self._started_s, MEDIAN_S), _NOISE_MEMORY_S)
-        self._noise += (scatter - self._noise) * step_s / memory_s
-        band = _STEADY_BAND_POINTS + _BAND_PER_NOISE * self._noise
-
-        excess = abs(distance) - band
-        if excess <= 0:
-            self._evidence *= 1 - step_s / _EVIDENCE_MEMORY_S
-            return None
-        if self._evidence * distance <= 0 or abs(self._evidence) < 1e-3:
-            self._evidence, self._drift_since_s = 0.0, now_s
-        self._evidence += math.copysign(excess**_POWER * step_s, distance)
-        if -_EVIDENCE_DOWN < self._evidence < _EVIDENCE_UP:
-            return None
-        lasted_s = now_s - self._drift_since_s
-        light = history.typical(max(MEDIAN_S, min(lasted_s / 2, 20)))
-        change = self._percent_at(light) - self._percent
-        side = 1 if distance > 0 else -1
-        if min(change * side, newest_distance * side) <= band:
-            return None
-        lead = 0.0
-        if side == self._drift_side and lasted_s > _LEAD_AFTER_S:
-            lead = side * min(_LEAD * abs(change), _LEAD_MAX)
-        move = self._move_to(light, lead)
-        self._drift_side = side
-        return move
+        return self._move_to(light)
 
     def _second_look(self, history: LightHistory) -> Move | None:
         """The first level rested on one reading. Correct it once, so that noise never has to."""
@@ -236,16 +235,19 @@ class AmbientPolicy:
             return None
         self._second_look_s = math.inf
         light = history.typical(HISTORY_S)
-        percent = self._percent_at(light)
-        steady = abs(light - history.median) < SAME_LIGHT
-        return self._move_to(light) if steady and abs(percent - self._percent) >= 1 else None
+        is_off = abs(self._percent_at(light) - self._percent) > _TRIM.points
+        return self._move_to(light) if is_off and self._agree(light, history.median) else None
+
+    def _agree(self, light: float, other: float) -> bool:
+        """Whether noise alone explains the difference."""
+        apart = abs(self._percent_at(light) - self._percent_at(other))
+        # Where the curve is level, any two lights look alike.
+        return apart <= _TRIM.points + 3 * self._noise and abs(light - other) < SAME_LIGHT
 
     def _present_light(self, history: LightHistory) -> float:
         """The best guess without waiting: an average, unless the light has just changed."""
         for light in (history.typical(HISTORY_S), history.median):
-            if abs(self._percent_at(light) - self._percent_at(history.newest)) <= (
-                _STEADY_BAND_POINTS + 3 * self._noise
-            ):
+            if self._agree(light, history.newest):
                 return light
         return history.newest
 

@@ -7,10 +7,11 @@ from statistics import fmean
 
 MAX_LUX = 1e6
 HISTORY_S = 50.0
-# A slow sensor can stretch a 2 s shadow to 4 s, which must still be under half the window.
+# A slow sensor can stretch a 2 s shadow to twice that, which must be under half the median.
+LONGEST_SHADOW_S = 4.0
 MEDIAN_S = 9.0
 # Longer than one reading of a sensor that updates every 10 s.
-ZERO_DOUBT_S = 10.5
+_ZERO_DOUBT_S = 10.25
 # Below this, a reading of zero is only the sensor's next step down.
 _NEARLY_DARK = math.log1p(2.0)
 _SENSOR_LAG_S = 3.0
@@ -41,25 +42,53 @@ class ScreenGlow:
         return self._full_lux * shares[0][1]
 
 
+class ZeroGate:
+    """Holds back zeros until they have lasted: some sensors read 0 in daylight."""
+
+    def __init__(self, light: float) -> None:
+        # Whether the last reading ended a wait, which has already ruled out a shadow.
+        self.just_proved_dark = False
+        self._believed = light
+        self._zero_for_s = 0.0
+        self._was_zero = False
+        self._lit_since_s = self._proved_dark_s = -math.inf
+
+    @property
+    def doubts_zero(self) -> bool:
+        return self._was_zero and self._believed > 0
+
+    def believe(self, now_s: float, light: float, step_s: float) -> float:
+        """Return this light, or the last one believed."""
+        zero, was_zero = light == 0, self._was_zero
+        self._was_zero, self.just_proved_dark = zero, False
+        if zero and self._believed > _NEARLY_DARK:
+            # A lone zero proves nothing, however long ago the reading before it was.
+            self._zero_for_s += step_s if was_zero else min(step_s, 1.0)
+            if self._zero_for_s < _ZERO_DOUBT_S:
+                return self._believed
+            self._zero_for_s, self._proved_dark_s, self.just_proved_dark = 0.0, now_s, True
+        elif not zero:
+            if was_zero:
+                self._lit_since_s = now_s
+            # A sensor that flaps between zero and light must not take the screen with it.
+            if now_s - self._lit_since_s >= LONGEST_SHADOW_S:
+                self._zero_for_s = 0.0
+            elif self._lit_since_s - self._proved_dark_s < _ZERO_DOUBT_S:
+                return self._believed
+        self._believed = light
+        return light
+
+
 class LightHistory:
-    """Recent light, less the zeros that are not yet believed."""
+    """The light since it last changed abruptly, as far back as HISTORY_S."""
 
     def __init__(self, now_s: float, light: float) -> None:
         self.newest = self.median = light
         self._samples = deque([(now_s, light)])
         self._window = deque([light])
-        self._zero_since_s: float | None = None
 
     def add(self, now_s: float, light: float) -> None:
-        if light > 0 or self.newest <= _NEARLY_DARK:
-            self._zero_since_s = None
-        else:
-            if self._zero_since_s is None:
-                self._zero_since_s = now_s
-            if now_s - self._zero_since_s < ZERO_DOUBT_S:
-                light = self.newest
         self.newest = light
-
         samples, window = self._samples, self._window
         samples.append((now_s, light))
         window.append(light)
@@ -69,10 +98,6 @@ class LightHistory:
         while len(samples) > 3 and now_s - samples[0][0] > HISTORY_S:
             samples.popleft()
         self.median = sorted(window)[len(window) // 2]
-
-    def dark_for_s(self, now_s: float) -> float:
-        """How long the sensor has read zero since it last saw clear light."""
-        return 0.0 if self._zero_since_s is None else now_s - self._zero_since_s
 
     def typical(self, span_s: float) -> float:
         """The mean of the middle half of the last span: robust, and finer than a median."""

@@ -1,0 +1,91 @@
+import pytest
+
+from wledd.cli import traces
+from wledd.errors import UsageError
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **columns):
+        path = tmp_path / "trace.csv"
+        path.write_bytes(text.encode(encoding))
+        return traces.read_trace(path, columns.get("time"), columns.get("lux"))
+
+    return read
+
+
+EXPORTS = [
+    "t_s,lux\n0,1234.5\n2,0\n4,7\n",
+    "\ufefft_s,lux\r\n0,1234.5\r\n\r\n2,0\r\n,\r\n4,7",
+    "sep=;\nZeit;Lux\n0;1234,5\n2;0\n4;7\n",
+    "t_s;lux\n0,0;1.234,5\n2,0;0\n4,0;7\n",
+    't_s,lux\n0,"1,234.5"\n2,0\n4,7\n',
+    't_s,lux\n0,"1234,5"\n2,0\n4,7\n',
+    "t_s\tlux\n0\t1 234,5\n2\t0\n4\t7\n",
+    "t_s  lux\n0  1234.5\n2  0\n4  7\n",
+    "Light over time, in lux\n\nIlluminance (lx),Note,Time (s)\n1.2345E3,a,0\n0,,2\n7,b,4\n",
+    "# t_s,lux\n0,1234.5\n# moved\n2,0\n4,7\n",
+    "time,light\nms,lx\n0,1234.5\n2000,0\n4000,7\n",
+    "t_ms,klx\n0,1.2345\n2000,0\n4000,0.007\n",
+    "t_s,lux\n0,1234.5 lx\n2,0 lx\n4,7 lx\n",
+    "t_s,lux\n4,7\n2,0\n0,1234.5\n",
+    "timestamp,lux\n1717164000000,1234.5\n1717164002000,0\n1717164004000,7\n",
+    "timestamp,lux\n2024-03-31T01:59:58+01:00,1234.5\n2024-03-31T03:00:00+02:00,0\n"
+    "2024-03-31T01:00:02Z,7\n",
+    "Date,Time,Lux\n31.05.2024,23:59:58,1234.5\n01.06.2024,00:00:00,0\n01.06.2024,00:00:02,7\n",
+    "time,lux\n5/31/24 11:59:58 PM,1234.5\n6/1/24 12:00:00 AM,0\n6/1/24 12:00:02 AM,7\n",
+    "time,lux\n23:59:58,1234.5\n00:00:00,0\n00:00:02,7\n",
+    "DATE/TIME;MS;LIGHT;RED LIGHT\n01/02/2024 10:00:00;0;1234.5;1\n01/02/2024 10:00:02;0;0;1\n"
+    "01/02/2024 10:00:04;0;7;1\n",
+]
+
+
+@pytest.mark.parametrize("text", EXPORTS)
+def test_exports_give_the_same_samples(read, text):
+    trace = read(text)
+    assert trace.times_s == [0, 2, 4]
+    assert trace.lux == pytest.approx([1234.5, 0, 7])
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "latin-1"])
+def test_encodings(read, encoding):
+    assert read("Zeit;Beleuchtungsstärke\n0;5\n", encoding) == ([0], [5])
+
+
+def test_columns_can_be_named(read):
+    assert read("a,lux,B\n1,2,3\n", time="A", lux="b") == ([1], [3])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no samples"),
+        ("t_s,lux\n", "no samples below the header on line 1"),
+        ("0,5\n2,6\n", "no header.*line 1"),
+        ("t_s,lux left,lux right\n0,1,2\n", "line 1.*--lux-column"),
+        ("t_s,lux\n0,5\n\n2,dark\n", "line 4: lux 'dark' is not a number"),
+        ("t_s,lux\n0,5\n2,\n", "line 3: lux '' is not a number"),
+        ("t_s,lux\n0,nan\n", "line 2.*not a number"),
+        ("t_s,lux\n0,1_0\n", "line 2.*not a number"),
+        ("t_s,lux\n0,-1\n", "line 2.*negative"),
+        ("t_s,lux\n0,5\n2\n", "line 3: expected 2 values"),
+        ("t_s,lux\n0,5,5\n", "line 2: expected 2 values"),
+        ("t_s,lux\n0,5\n4,5\n2,5\n", "line 4.*earlier"),
+        ("t_s,lux\n0,5\n1e300,5\n", "line 3.*too large"),
+        ("t_s;lux\n0;1.234\n2;900\n", "line 2.*decimals or thousands"),
+        ("t_s;lux\n0;1,5\n2;2.5\n", "line 3.*decimal mark"),
+        ("time,lux\n01/02/2024 23:00,1\n02/02/2024 01:00,1\n", "line 3.*day/month"),
+        ("time,lux\n10:00,1\n10:01,1\n", "line 2.*hours:minutes"),
+        ("time,lux\n45443.5,1\n45443.50002,1\n", "line 2.*day number"),
+        ("time,lux\n2024-05-31T10:00Z,1\n2024-05-31T10:01,1\n", "line 3.*time zone"),
+        ("t_s,lux\n0,\x1b[2J\n", r"line 2: lux '\\x1b"),
+    ],
+)
+def test_what_cannot_be_read_is_named(read, text, message):
+    with pytest.raises(UsageError, match=message):
+        read(text)
+
+
+def test_too_many_lines_are_refused(read):
+    with pytest.raises(UsageError, match="limit of 2,000,000 lines"):
+        read("t_s,lux\n" + "0,1\n" * traces.LIMIT_LINES)
