@@ -1,0 +1,93 @@
+"""Fixtures for the tests that run as root in the guest, after scripts/install.sh."""
+
+import os
+import shutil
+import socket
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.system.guest import BACKLIGHTS, CONFIG, STATE, Board, Daemon, Trace, output, run
+
+NETLINK_KOBJECT_UEVENT = 15
+
+
+def pytest_sessionstart():
+    # These tests load modules, stop services and delete files under /etc.
+    if os.uname().nodename != "wledd-guest":
+        pytest.exit("the system tests run only in their guest: use tests/system/run", returncode=2)
+
+
+@pytest.fixture
+def board():
+    """The test board, with every chip register at its reset value."""
+    found = dict(line.split("=", 1) for line in output("board-up").splitlines())
+    return Board(
+        i2c_bus=int(found["I2C_BUS"]),
+        pwm_chip=found["PWM_CHIP"],
+        gpio_chip=found["GPIO_CHIP"],
+        spi_dev=found["SPI_DEV"],
+        light=Path(found["LIGHT"]),
+    )
+
+
+@pytest.fixture
+def daemon(board):
+    """The stopped service, with no saved state. Its journal is shown when a test fails."""
+    config = CONFIG.read_bytes()
+    daemon = Daemon()
+    yield daemon
+    daemon.reset()
+    print(daemon.journal())
+    CONFIG.write_bytes(config)
+    shutil.rmtree(STATE, ignore_errors=True)
+
+
+@pytest.fixture
+def trace(board):
+    trace = Trace()
+    trace.clear()
+    return trace
+
+
+@pytest.fixture
+def ordinary_backlight():
+    """The folder of a kernel backlight, at 128 of 255, that does not announce bl_power."""
+    run("modprobe", "testbacklight")
+    run("udevadm", "settle")
+    yield BACKLIGHTS / "ordinary"
+    run("modprobe", "--remove", "testbacklight")
+
+
+@pytest.fixture(scope="session")
+def placeholder_module():
+    """The placeholder module, built through DKMS and left unloaded."""
+    run("wledctl", "install", "--placeholder", "wledd")
+    run("modprobe", "--remove", "wledd_placeholder")
+
+
+@pytest.fixture
+def placeholder(placeholder_module):
+    """The folder of the placeholder backlight `wledd`, whose maximum is 255."""
+    run("modprobe", "wledd_placeholder", "names=wledd", "maximum=255")
+    run("udevadm", "settle")
+    yield BACKLIGHTS / "wledd"
+    run("modprobe", "--remove", "wledd_placeholder")
+
+
+@pytest.fixture
+def uevents():
+    """A function that returns the kernel's uevents since its last call, as `ACTION@DEVPATH`."""
+    kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+    with socket.socket(socket.AF_NETLINK, kind, NETLINK_KOBJECT_UEVENT) as listener:
+        listener.bind((0, 1))
+
+        def take():
+            events = []
+            with suppress(BlockingIOError):
+                while True:
+                    events.append(listener.recv(8192).partition(b"\0")[0].decode())
+            return events
+
+        yield take
