@@ -1,12 +1,15 @@
 """What the core asks of a driver. Drivers block, and run on their bus's thread."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 from wledd.chips.levels import OFF, Output
 from wledd.chips.pins import EnablePin, PwmOutput
 from wledd.chips.settings import ChipSettings, PwmPin, Strobe
-from wledd.links.base import Hardware
+from wledd.links.base import Hardware, LinkError
 
 S = TypeVar("S", bound=ChipSettings)
 
@@ -62,9 +65,19 @@ class Driver(ABC, Generic[S]):
         self.apply(OFF)
         self.hardware.sleep(_CYCLE_S)
 
+    @property
+    def can_cut(self) -> bool:
+        """Whether `cut` alone is sure to keep the chip dark."""
+        return self.settings.enable_gpio is not None
+
     def cut(self) -> None:
-        """Darken the chip by its pins alone, for when its bus does not answer."""
-        self._enable_pin.set(False)
+        """Darken the chip by every means that still works. It never fails."""
+        for means in self._ways_to_darken():
+            with suppress(LinkError):
+                means()
+
+    def _ways_to_darken(self) -> list[Callable[[], None]]:
+        return [*(pwm.idle for pwm in self._pwms), lambda: self._enable_pin.set(False)]
 
     def flash(self, current_ma: float, duration_ms: int) -> None:
         raise NotImplementedError
@@ -81,6 +94,6 @@ class Driver(ABC, Generic[S]):
         self.disconnect()
         self._enable_pin.close()
 
-    def _add_pwm(self, pin: PwmPin, rate_hz: float) -> PwmOutput:
-        self._pwms.append(PwmOutput(self.hardware, pin, round(1e9 / rate_hz)))
+    def _add_pwm(self, pin: PwmPin, rate_hz: float, idle_high: bool = False) -> PwmOutput:
+        self._pwms.append(PwmOutput(self.hardware, pin, math.ceil(1e9 / rate_hz), idle_high))
         return self._pwms[-1]

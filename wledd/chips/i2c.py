@@ -79,27 +79,43 @@ class I2cDriver(Driver[S]):
         self._code: int | None = None
         """The level known to be latched, which a read-back cannot tell."""
 
+        self._latched_off = False
+        """An over-current leaves the registers looking right, and the chip dark until cycled."""
+
         self._awake = False
         self._just_checked = False
 
     def connect(self) -> None:
         self._open()
-        self._wake()
-        self._awake = True
-        self._identify()
-        self._shadow = {register: self._read(register) for register in self._owned}
-        self._code = None
-        self._expected = dict(self._setup)
+        woken_here = self.settings.enable_gpio and not self._enable_pin.high
+        try:
+            self._wake()
+            self._awake = True
+            self._identify()
+            self._load()
+            if self._latched_off or not self._is_set_up():
+                self._set({self._map.enable: 0})
+                self._program()
+                self._verify()
+        except LinkError:
+            # Awake and unprogrammed, a chip may be lit at its defaults.
+            if woken_here:
+                self.cut()
+            raise
+        self._just_checked = True
+
+    def _load(self) -> None:
+        self._shadow, self._code, self._expected = {}, None, dict(self._setup)
+        enable = self._map.enable
+        for register in sorted(self._owned, key=lambda register: register != enable.register):
+            self._shadow[register] = byte = self._read(register)
+            # Every read that comes first keeps a wrongly set chip lit for longer.
+            if any(b.extract(byte) != c for b, c in self._setup.items() if b.register == register):
+                self._set({enable: 0})
         if self._map.fault_register in self._owned:
             self._shadow |= merge(self._shadow, dict.fromkeys(self._map.faults, 0))
         else:
             self._read(self._map.fault_register)
-        # An over-current latch leaves the registers looking right and the chip dark.
-        if not self._is_set_up() or "over-current" in self._faults:
-            self._set({self._map.enable: 0})
-            self._program()
-            self._verify()
-        self._just_checked = True
 
     def apply(self, output: Output) -> None:
         if output.code is None:
@@ -148,6 +164,16 @@ class I2cDriver(Driver[S]):
         return self._awake and bool(
             self._map.enable.extract(self._shadow[self._map.enable.register])
         )
+
+    def _ways_to_darken(self) -> list[Callable[[], None]]:
+        return super()._ways_to_darken() + ([] if self.can_cut else [self._disable_afresh])
+
+    def _disable_afresh(self) -> None:
+        """Trusts nothing that was read before."""
+        self._identify()
+        enable = self._map.enable
+        if enable.extract(byte := self._read(enable.register)):
+            self._write(enable.register, enable.insert(byte, 0))
 
     def _wake(self) -> None:
         if self.settings.enable_gpio and not self._enable_pin.high:
@@ -207,6 +233,7 @@ class I2cDriver(Driver[S]):
             if byte != self._shadow[register]:
                 self._write(register, byte)
         self._expected |= codes
+        self._latched_off &= codes.get(self._map.enable) != 0
 
     def _differences(self) -> Codes:
         """Read back, and return the fields that are not as written, with what they hold."""
@@ -216,6 +243,8 @@ class I2cDriver(Driver[S]):
 
     def _verify(self) -> None:
         if wrong := self._differences():
+            # It may have browned out half way, and come back enabled.
+            self._disable_afresh()
             raise LinkError(self._refusal(wrong))
 
     def _refusal(self, wrong: Codes) -> str:
@@ -233,6 +262,7 @@ class I2cDriver(Driver[S]):
         if register == self._map.fault_register:
             shown = {name for bits, name in self._map.faults.items() if bits.extract(byte)}
             self._faults |= shown
+            self._latched_off |= "over-current" in shown
             self.stuck_faults &= shown
         return byte
 

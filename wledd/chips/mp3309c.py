@@ -138,8 +138,9 @@ class Mp3309cPwm(Mp3309c):
         self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
         self._duties = settings.ladder().codes
 
-    def cut(self) -> None:
-        self._pwm.set(0)
+    @property
+    def can_cut(self) -> bool:
+        return True
 
     def _pulse_ns(self, duty: int) -> int:
         return self._pwm.period_ns * duty // _DUTY_STEPS
@@ -150,9 +151,12 @@ class Mp3309cPwm(Mp3309c):
             self.hardware.sleep(self.wake_s)
 
     def _sleep(self) -> None:
-        self.cut()
+        self._pwm.idle()
         self._awake = False
 
     def _show(self, code: int, output: Output) -> None:
-        self._pwm.set(self._pulse_ns(code))
+        # A chip found lit may have a higher reference, which must fall before the duty rises.
+        self._pwm.lower(self._pulse_ns(code))
+        self._set_level(self._duties[-1])
+        self._pwm.finish(self._pulse_ns(code))
         super()._show(self._duties[-1], output)

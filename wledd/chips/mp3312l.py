@@ -1,5 +1,6 @@
 """MP3312L: two strings, dimmed by PWM, or by one-wire frames that a UART's TX line makes."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated
 
@@ -19,8 +20,9 @@ _ADDRESS = 0x8F
 _ONE, _ZERO = 0xFF, 0x00
 # 2.9 ms low shuts down; 417 µs high and 417 µs low then select one-wire mode.
 _DETECTION, _DETECTION_BAUD = b"\x40", 2400
+_SHUTDOWN_S = 0.003
 # With the clock 5 % off, one bit time must last 5 µs, and nine no more than 360 µs.
-_BAUD = Whole(round(9 / 360e-6 / 0.95) + 1, int(1 / 5e-6 / 1.05))
+_BAUD = Whole(math.ceil(9 / 360e-6 / 0.95), int(1 / 5e-6 / 1.05))
 
 
 def frame(code: int) -> bytes:
@@ -44,8 +46,8 @@ class Settings(ChipSettings):
     baud: Annotated[int, _BAUD] = Field(
         38400, description="Faster rates leave less room for gaps between bytes."
     )
-    off_mode: Annotated[str, OneOf(["zero", "shutdown"])] = Field(
-        "zero", description='One-wire off: code 0, or "shutdown" to hold EN low as well.'
+    off_mode: Annotated[str, OneOf(["shutdown", "zero"])] = Field(
+        "shutdown", description='One-wire off holds EN low. "zero" suits a UART with no break.'
     )
     pwm: PwmPin | None = Field(None, description="For PWM dimming: drives the PWM pin.")
     pwm_hz: Annotated[float, Number(5000, 100_000)] = Field(20_000, description="PWM frequency.")
@@ -143,14 +145,18 @@ class Mp3312lOneWire(Driver[Settings]):
         code = output.code or 0
         if code == self._code:
             return
+        shut_down = not code and self.settings.off_mode == "shutdown"
         # Detection blinks the panel, and only coming on hides that.
-        if not self._code:
+        if not self._code and not shut_down:
             self._uart.hold_low(False)
             self._uart.send(_DETECTION, _DETECTION_BAUD)
-        self._uart.send(frame(code), self.settings.baud)
+        if self._code or not shut_down:
+            self._uart.send(frame(code), self.settings.baud)
         self._code = code
-        if not code and self.settings.off_mode == "shutdown":
+        # Unlike code 0, this also darkens a chip that a brown-out took out of one-wire mode.
+        if shut_down:
             self._uart.hold_low(True)
+            self.hardware.sleep(_SHUTDOWN_S)
 
     def poll(self) -> bool:
         """Nothing can be read, so send the level again in case a frame was lost."""

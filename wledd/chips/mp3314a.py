@@ -12,7 +12,7 @@ from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
 from wledd.chips.settings import PwmPin, Strobe, max_current
-from wledd.links.base import Hardware, TransferError
+from wledd.links.base import Hardware, LinkError, TransferError
 from wledd.tables import Conflict, Number, OneOf, SetOf, Switch, Table, Whole
 
 # fmt: off
@@ -320,18 +320,16 @@ class Mp3314a(I2cDriver[Settings]):
     def connect(self) -> None:
         # Before the bus, which may be missing: nothing in the chip limits a runaway pulse.
         if self.strobe:
-            self._stop_pulses_over(self.strobe.max_duty)
+            try:
+                self._stop_pulses_over(self.strobe.max_duty)
+            except LinkError:
+                self.cut()
+                raise
         super().connect()
         code = ILED_TOP.extract(self._shadow[0x07]) << 8 | self._shadow[0x06]
         if self.strobe and code:
             amplitude_ma = self.settings.ladder().current_ma(code)
             self._stop_pulses_over(self.strobe.max_average_current_ma / amplitude_ma)
-
-    def cut(self) -> None:
-        try:
-            self._stop_pulses_over(0)
-        finally:
-            super().cut()
 
     def _stop_pulses_over(self, duty: float) -> None:
         for pwm in self._pwms:
@@ -355,6 +353,9 @@ class Mp3314a(I2cDriver[Settings]):
 
     def _program(self) -> None:
         self._stop_pulses_over(0)
+        # IMAX shares a register with the level. Should a brown-out enable the chip half way,
+        # the new range must not meet the default level.
+        self._set_level(0)
         super()._program()
         for write in self.settings.extra_writes:
             self._write(write.address, write.value)

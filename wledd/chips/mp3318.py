@@ -11,7 +11,7 @@ from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
 from wledd.chips.settings import PwmPin, Strobe, max_current
-from wledd.links.base import Hardware
+from wledd.links.base import Hardware, LinkError
 from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
 
 _MODES = ("register", "pwm", "multiply-then-ramp", "ramp-then-multiply", "current-times-pwm")
@@ -292,31 +292,34 @@ class Mp3318(I2cDriver[Settings]):
 
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
-        self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz) if settings.pwm else None
+        self._inverted = settings.pwm_polarity == "active-low"
+        self._pwm = None
+        if settings.pwm:
+            self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz, self._inverted)
 
     def flash(self, current_ma: float, duration_ms: int) -> None:
+        if not self._lit:
+            raise LinkError("the chip is off")
         codes = chosen({FL_T: duration_ms // 50 * 50, IFL: int(current_ma // 5 * 5), FL_EN: 1})
         # No retry and no read-back: the bit fires the flash, and clears itself.
         self._open().write(FL_EN.register, merge(REGISTERS.defaults, codes)[FL_EN.register])
 
-    def _show(self, code: int, output: Output) -> None:
-        if self._pwm:
-            # In the multiplying modes the register carries the level, at full duty.
-            duty = code / _TOP_CODE if self.settings.brightness_mode == "pwm" else 1
-            self._drive(int(self._pwm.period_ns * duty))
-        super()._show(code, output)
+    def _is_set_up(self) -> bool:
+        # No order of writes changes an active-low PWM's period without a brighter step between.
+        return super()._is_set_up() and (self._pwm is None or self._pwm.has_its_period)
 
-    def _drive(self, active_ns: int) -> None:
-        if self._pwm:
-            inverted = self.settings.pwm_polarity == "active-low"
-            self._pwm.set(self._pwm.period_ns - active_ns if inverted else active_ns)
+    def _show(self, code: int, output: Output) -> None:
+        if pwm := self._pwm:
+            # In the multiplying modes the register carries the level, at full duty.
+            if self.settings.brightness_mode == "pwm":
+                active_ns = pwm.period_ns * code // _TOP_CODE
+            else:
+                active_ns = pwm.period_ns
+                self._set_level(code)
+            pwm.set(pwm.period_ns - active_ns if self._inverted else active_ns)
+        super()._show(code, output)
 
     def _switch_off(self) -> None:
         super()._switch_off()
-        self._drive(0)
-
-    def cut(self) -> None:
-        try:
-            self._drive(0)
-        finally:
-            super().cut()
+        if self._pwm:
+            self._pwm.idle()

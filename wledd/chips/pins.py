@@ -35,25 +35,38 @@ class EnablePin:
 class PwmOutput:
     """`lower` then `finish` reach new timing with duty never above both its old and new value."""
 
-    def __init__(self, hardware: Hardware, pin: PwmPin, period_ns: int) -> None:
-        self._hardware, self._pin = hardware, pin
+    def __init__(self, hardware: Hardware, pin: PwmPin, period_ns: int, idle_high: bool) -> None:
+        self._hardware, self._pin, self._idle_high = hardware, pin, idle_high
         self.period_ns = period_ns
         self._link: Pwm | None = None
         self._state = PwmState(0, 0, False)
 
     def _open(self) -> Pwm:
         if self._link is None:
-            self._link = self._hardware.pwm(self._pin.chip, self._pin.channel)
-            self._state = self._link.state()
+            link = self._hardware.pwm(self._pin.chip, self._pin.channel)
+            try:
+                self._state = link.state()
+            except BaseException:
+                link.close()
+                raise
+            self._link = link
             # A disabled output's level is undefined, so even "off" must be enabled.
             if not self._state.enabled:
-                self.set(0)
+                self.idle()
         return self._link
 
     @property
     def duty(self) -> float:
         self._open()
-        return self._state.pulse_ns / self._state.period_ns
+        return self._state.pulse_ns / (self._state.period_ns or 1)
+
+    @property
+    def has_its_period(self) -> bool:
+        self._open()
+        return self._state.period_ns == self.period_ns
+
+    def idle(self) -> None:
+        self.set(self.period_ns if self._idle_high else 0)
 
     def lower(self, pulse_ns: int) -> None:
         link = self._open()

@@ -61,6 +61,12 @@ class Backlight:
             chip.fault_changed.listen(self.fault_changed.emit)
             chip.wants_derating.listen(lambda fault: self._derating.saw(fault, self._position()))
 
+    def take_over(self, old: "Backlight") -> None:
+        """Carry on from the backlight of an earlier board file, in what is not a saved choice."""
+        self.power = old.power
+        self.supervisor.take_over(old.supervisor)
+        self._derating.take_over(old._derating)
+
     def start(self) -> None:
         """Light up at once, at the level and under the caps that are set by now."""
         self._running = True
@@ -174,7 +180,7 @@ class Backlight:
 
     async def flash(self, current_ma: float, duration_ms: int) -> None:
         obstacle = None
-        if not self.peak_ma:
+        if not (self.lit and self.peak_ma):
             obstacle = "the backlight is off"
         elif self.faults or any(cap.protective for cap in self.caps.values()):
             obstacle = "there is a fault, or a cap for heat"
@@ -279,7 +285,7 @@ class Backlight:
 
     def _on_chip_change(self) -> None:
         failures = [None if c.online is None else c.failed for c in self.supervisor.chips]
-        failures += [chip.tripped for chip in self.supervisor.chips]
+        failures += [flag for c in self.supervisor.chips for flag in (c.tripped, c.unproven)]
         if failures != self._failures:
             self._failures = failures
             self._render()

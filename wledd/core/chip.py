@@ -43,6 +43,7 @@ class Chip:
         driver: Driver[Any],
         submit: Submit,
         policy: FaultSettings,
+        has_partner: bool,
         on_change: Callable[[], None],
     ) -> None:
         self.label = label
@@ -55,15 +56,18 @@ class Chip:
         self.tripped = False
         """Switched off because of a fault."""
 
+        self.unproven = False
+        """It has been offline, and has not been lit since."""
+
         self.fault_changed: Event[str, str, bool] = Event()
         self.wants_derating: Event[str] = Event()
         self._loop = asyncio.get_running_loop()
         self._title = f"{backlight}: {label} on {driver.settings.place}"
         self._fields = {"WLEDD_BACKLIGHT": backlight, "WLEDD_CHIP": label}
-        self._policy, self._on_change = policy, on_change
+        self._policy, self._has_partner, self._on_change = policy, has_partner, on_change
         self._reported: Frame | None = None
         self._logged_errors: set[str] = set()
-        self._trips = 0
+        self._trips = self._false_returns = 0
         self._retried_at_s = 0.0
         self._retry: asyncio.TimerHandle | None = None
         self._closed = False
@@ -99,7 +103,14 @@ class Chip:
                 self.faults.clear(name)
                 self.fault_changed.emit(self.label, name, False)
         self._cancel_retry()
-        self.tripped, self._trips = False, 0
+        self.tripped, self._trips, self._retry = False, 0, None
+
+    def take_over(self, old: "Chip") -> None:
+        """A reload is no reason to forget a fault, or to light a chip that one switched off."""
+        self.faults, self.tripped, self._trips = old.faults, old.tripped, old._trips
+        self._retried_at_s = old._retried_at_s
+        if old._retry:
+            self._rest(old._retry.when() - self._loop.time())
 
     def close(self) -> None:
         self._closed = True
@@ -117,7 +128,7 @@ class Chip:
             self._log_once(f"is offline: {report.error}", logging.ERROR)
         elif self.online is False and "bus-error" in self.faults.active:
             self._log_once("is online again", logging.INFO)
-        self.online = report.error is None
+        self._note_reach(report)
         for name in sorted(seen):
             self._record(name, now_s, report)
         if report.polled:
@@ -132,6 +143,23 @@ class Chip:
             self._react(name, now_s)
         self.runner.report_clean_polls = bool(self.faults.active)
         self._on_change()
+
+    def _note_reach(self, report: Report) -> None:
+        if (
+            report.error
+            and self.online
+            and self.unproven
+            and self._has_partner
+            and not self.tripped
+        ):
+            # It answers while dark and fails when lit, so each attempt may be a flash.
+            self._false_returns += 1
+            self._rest(min(2.0 ** min(self._false_returns, 6), _PROVEN_S))
+        self.online = report.error is None
+        if report.error:
+            self.unproven = True
+        elif report.shown and report.shown.output.code is not None:
+            self.unproven, self._false_returns = False, 0
 
     def _record(self, name: str, now_s: float, report: Report) -> None:
         news = self.faults.saw(name, now_s, polled=report.polled or report.error is not None)
@@ -153,9 +181,13 @@ class Chip:
                 return
             wait_s = min(self._policy.retry_ms / 1000 * 2 ** (self._trips - 1), _LONGEST_WAIT_S)
             self._log(logging.ERROR, f"{name}: switched off; trying again in {wait_s:g} s", name)
-            self._retry = self._loop.call_later(wait_s, self._try_again)
+            self._rest(wait_s)
+
+    def _rest(self, seconds: float) -> None:
+        self.tripped, self._retry = True, self._loop.call_later(seconds, self._try_again)
 
     def _try_again(self) -> None:
+        self._retry = None
         self.tripped, self._retried_at_s = False, self._loop.time()
         self._on_change()
 

@@ -39,6 +39,12 @@ class Derating:
         # Two clean polls come first, so the cap never rises while the fault lasts.
         self._recover_after(2.5 * self._scale.settings.fault_poll_ms / 1000)
 
+    def take_over(self, old: "Derating") -> None:
+        if old.cap is not None:
+            self._fault, self._cut_at_s = old._fault, old._cut_at_s
+            self._set(max(1, round(self._scale.brightness_of(old._scale.share(old.cap)))))
+            self._recover_after(0)
+
     def lift(self) -> None:
         self.close()
         self._set(None)

@@ -21,6 +21,9 @@ class Frame(NamedTuple):
     brightness: float
     """The brightness that the output stands for."""
 
+    awaited: bool = False
+    """Off only until this chip or its partner is back, so it is worth waking to find out."""
+
 
 class Report(NamedTuple):
     error: str | None
@@ -51,7 +54,7 @@ class ChipRunner:
         self._submit, self._on_report = submit, on_report
         self._show_waits = self._poll_waits = False
         # These belong to the bus's thread.
-        self._connected = self._closed = False
+        self._connected = self._closed = self._tried_off = self._cycle_due = False
         self._error: str | None = None
         self._shown: Frame | None = None
 
@@ -100,8 +103,8 @@ class ChipRunner:
 
     def _show_job(self) -> None:
         self._show_waits = False
-        # An offline chip waits for the next poll, unless its pins can switch it off.
-        if self._error is None or (self.wanted and self.wanted.output.code is None):
+        # For an offline chip a new level waits for the next poll. On and off do not.
+        if self._error is None or self._wants_off() != self._tried_off:
             self._attempt(self._bring_up_to_date)
             self._report(polled=False)
 
@@ -117,29 +120,44 @@ class ChipRunner:
             nonlocal was_reset
             if not self.driver.poll():
                 was_reset = True
-                self._connected = False
+                self._disconnect()
                 self._bring_up_to_date()
 
         self._attempt(poll)
         self._report(polled=True, live=True, extra={"reset"} if was_reset else set())
 
     def _reprogram_job(self) -> None:
-        self.driver.disconnect()
-        self._connected = False
+        self._disconnect()
         self._attempt(self._bring_up_to_date)
         self._report(polled=False)
 
     def _cycle_job(self) -> None:
-        if self._connected:
-            self._attempt(self.driver.cycle)
-            self.driver.take_faults()
+        self._cycle_due = True
         self._attempt(self._bring_up_to_date)
         self._report(polled=False)
 
+    def _wants_off(self) -> bool:
+        return self.wanted is not None and self.wanted.output.code is None
+
+    def _disconnect(self) -> None:
+        self.driver.disconnect()
+        self._connected = False
+
     def _bring_up_to_date(self) -> None:
+        frame = self.wanted
+        self._tried_off = frame is not None and frame.output.code is None
         if not self._connected:
+            # Waking a chip only to switch it off would show its defaults for a moment.
+            if frame and self._tried_off and not frame.awaited and self.driver.can_cut:
+                self.driver.cut()
+                self._shown = frame
+                return
             self.driver.connect()
             self._connected, self._error = True, None
+        if self._cycle_due:
+            self.driver.cycle()
+            self.driver.take_faults()
+            self._cycle_due = False
         if frame := self.wanted:
             self.driver.apply(frame.output)
             self._shown = frame
@@ -157,11 +175,10 @@ class ChipRunner:
             if self._error != repr(error):
                 log.exception("a driver failed")
             self._error = repr(error)
-        self._connected, self._shown = False, None
-        if self.wanted and self.wanted.output.code is None:
-            with suppress(LinkError):
-                self.driver.cut()
-        self.driver.disconnect()
+        self._shown = None
+        if self._wants_off():
+            self.driver.cut()
+        self._disconnect()
 
     def _report(self, polled: bool, live: bool = False, extra: set[str] | None = None) -> None:
         seen = self.driver.take_faults() | (extra or set())

@@ -24,12 +24,12 @@ class Supervisor:
     def __init__(
         self, name: str, settings: BacklightSettings, wiring: Wiring, on_change: Callable[[], None]
     ) -> None:
+        self._together = settings.on_chip_failure == "all-off" and len(settings.chip) > 1
         self.chips = [
-            Chip(name, label, *wiring(label, chip), settings.faults, on_change)
+            Chip(name, label, *wiring(label, chip), settings.faults, self._together, on_change)
             for label, chip in zip(settings.chip_labels(), settings.chip, strict=True)
         ]
         self.next_flash_s = -math.inf
-        self._together = settings.on_chip_failure == "all-off" and len(self.chips) > 1
         self._poll_s = settings.fault_poll_ms / 1000
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -42,11 +42,26 @@ class Supervisor:
                 chip.runner.poll()
 
     def show(self, outputs: list[Output], brightness: float) -> None:
-        all_off = self._together and any(chip.failed for chip in self.chips)
-        if all_off or not self._together or all(chip.online for chip in self.chips):
-            for chip, output in zip(self.chips, outputs, strict=True):
-                chip.runner.show(Frame(OFF if all_off or chip.tripped else output, brightness))
+        pairs = list(zip(self.chips, outputs, strict=True))
+        dark = [chip for chip in self.chips if chip.tripped]
+        if self._together and any(chip.failed for chip in self.chips):
+            dark = self.chips
+        elif self._together and any(chip.online is None for chip in self.chips):
+            return
+        elif self._together and any(chip.unproven and out != OFF for chip, out in pairs):
+            # A chip that has failed goes first. If it fails again, the other eye sees no flash.
+            dark = [chip for chip in self.chips if not chip.unproven]
+        for chip, output in pairs:
+            awaited = chip in dark and output != OFF
+            chip.runner.show(Frame(OFF if awaited else output, brightness, awaited))
         self._schedule_poll()
+
+    def take_over(self, old: "Supervisor") -> None:
+        self.next_flash_s = old.next_flash_s
+        predecessors = {(chip.settings.model, chip.settings.place): chip for chip in old.chips}
+        for chip in self.chips:
+            if predecessor := predecessors.get((chip.settings.model, chip.settings.place)):
+                chip.take_over(predecessor)
 
     @property
     def health(self) -> str:

@@ -111,8 +111,7 @@ class Board:
         backlight = Backlight(name, settings, wiring)
         if old:
             Choices.of(old).restore(backlight)
-            backlight.power = old.power
-            backlight.supervisor.next_flash_s = old.supervisor.next_flash_s
+            backlight.take_over(old)
         else:
             self._state.restore(backlight)
         self._state.follow(backlight)
