@@ -1,0 +1,109 @@
+"""The datasheets' design equations. Expected numbers were worked from the equations as printed."""
+
+import pytest
+
+from tests.boards import HEADSET, MP3022, MP3309C, MP3312L, MP3314A, MP3318, STROBE, board
+from wledd.chips.design import Boost
+
+TABLET = {
+    "leds_per_string": 7,
+    "forward_v": 3.2,
+    "vin_min_v": 3.6,
+    "vin_max_v": 4.2,
+    "inductor_uh": 10,
+}
+SIX_LEDS = TABLET | {"leds_per_string": 6, "inductor_uh": 22}
+# The conditions of the MP3314A's typical curves: 4 strings of 8 at 45 mA, 60 Hz, 13 % duty.
+VR = {"leds_per_string": 8, "forward_v": 3.2, "vin_min_v": 5, "inductor_uh": 3.3}
+VR_CHIP = HEADSET | {"max_current_ma": 45, "switching_khz": 625, "current_limit_a": 1.05}
+VR_STROBE = STROBE | {"rate_hz": 60, "max_average_current_ma": 5.85}
+
+
+@pytest.fixture
+def review(panel):
+    def review(chip, facts, strobe=None):
+        settings = panel(board(chip | {"electrical": facts}, strobe=strobe))
+        return {finding.rule: finding for finding in settings.chip[0].review(settings.strobe)}
+
+    return review
+
+
+def test_peak_current_in_continuous_conduction():
+    # 0.06 × 24 / 3.06 + 3.6 / 20 × (1 - 3.06 / 24)
+    assert Boost(3.6, 24, 0.06, 1e6, 0.85).peak_a(10) == pytest.approx(0.6276, abs=1e-4)
+
+
+def test_peak_current_in_discontinuous_conduction():
+    # The root of 2 × 0.005 / (5 × 0.85) × (24 - 3.06)
+    assert Boost(3.6, 24, 0.005, 5e5, 0.85).peak_a(10) == pytest.approx(0.2220, abs=1e-4)
+
+
+def test_least_inductor_for_continuous_conduction():
+    # 0.85 × 24 × 0.85 × 0.15² / (2 × 600 kHz × 20 mA)
+    assert Boost(3.6, 24, 0.02, 6e5, 0.85).continuous_inductor_uh() == pytest.approx(
+        16.26, abs=0.01
+    )
+
+
+def test_the_strobe_capacitor_and_inductor_equations(review):
+    findings = review(VR_CHIP, VR | {"output_capacitor_uf": 200}, VR_STROBE)
+    # L ≤ 5 × 22.66 / (27.66 × 625 kHz × 1.05 A). The input is 0.2776 A, and ΔV is 1.638 V.
+    assert "6.24 µH or less" in findings["inductor bounds"].numbers
+    assert "needs 177 to 458 µF" in findings["strobe capacitor"].numbers
+    assert findings["strobe capacitor"].verdict == "ok"
+
+
+@pytest.mark.parametrize(
+    ("chip", "facts"), [(MP3318, TABLET), (MP3309C, SIX_LEDS), (MP3312L, TABLET)]
+)
+def test_a_sound_design_passes(review, chip, facts):
+    assert {finding.verdict for finding in review(chip, facts).values()} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("chip", "facts", "rule", "verdict"),
+    [
+        (MP3318, TABLET | {"leds_per_string": 10}, "over-voltage margin", "unsafe"),
+        (MP3318, TABLET | {"forward_v": 4}, "over-voltage margin", "marginal"),
+        (MP3318, TABLET | {"vin_max_v": 6}, "input range", "unsafe"),
+        (MP3318, TABLET | {"leds_per_string": 1}, "step-up", "unsafe"),
+        (MP3318, TABLET | {"inductor_uh": 3.3}, "inductor bounds", "unsafe"),
+        (MP3318, TABLET | {"vin_min_v": 2.7, "forward_v": 3.6}, "duty limit", "unsafe"),
+        (
+            MP3318 | {"current_limit_a": 0.75},
+            TABLET | {"inductor_uh": 4.7},
+            "peak inductor current",
+            "marginal",
+        ),
+        (
+            MP3318 | {"current_limit_a": 0.75, "switching_khz": 500},
+            TABLET | {"inductor_uh": 4.7},
+            "peak inductor current",
+            "unsafe",
+        ),
+        (MP3309C, TABLET, "over-voltage margin", "unsafe"),
+        (MP3309C, SIX_LEDS | {"inductor_uh": 10}, "inductor bounds", "marginal"),
+        (MP3309C, {"output_capacitor_uf": 4.7}, "output capacitor", "marginal"),
+        (MP3312L, TABLET | {"leds_per_string": 12}, "over-voltage margin", "unsafe"),
+        (MP3312L | {"max_current_ma": 10}, {"efficiency": 0.8}, "power-up current", "unsafe"),
+        (MP3314A, VR | {"leds_per_string": 9}, "output headroom", "unsafe"),
+        (MP3314A, VR | {"leds_per_string": 6}, "output headroom", "unsafe"),
+        (MP3314A, VR, "peak inductor current", "unsafe"),
+        (
+            MP3022,
+            {"leds_per_string": 2, "forward_v": 3.2, "vin_min_v": 3},
+            "output headroom",
+            "unsafe",
+        ),
+    ],
+)
+def test_a_mistake_is_found_with_numbers_and_a_remedy(review, chip, facts, rule, verdict):
+    finding = review(chip, facts)[rule]
+    assert finding.verdict == verdict
+    assert finding.remedy and any(character.isdigit() for character in finding.numbers)
+
+
+@pytest.mark.parametrize(("capacitor_uf", "verdict"), [(100, "unsafe"), (1000, "marginal")])
+def test_a_strobe_capacitor_out_of_range(review, capacitor_uf, verdict):
+    findings = review(VR_CHIP, VR | {"output_capacitor_uf": capacitor_uf}, VR_STROBE)
+    assert findings["strobe capacitor"].verdict == verdict

@@ -1,0 +1,88 @@
+"""The mirror against a folder of plain files. A kernel device is in the system tests."""
+
+import random
+import shutil
+
+import pytest
+
+from tests.boards import board
+from wledd.frontends.mirror import Mirror
+
+pytestmark = pytest.mark.looptime
+
+
+class Placeholder:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def appear(self, maximum=255):
+        draft = self.folder.with_name("draft")
+        draft.mkdir(parents=True)
+        for name, value in (("brightness", maximum), ("max_brightness", maximum), ("bl_power", 0)):
+            (draft / name).write_text(f"{value}\n")
+        shutil.rmtree(self.folder, ignore_errors=True)
+        draft.rename(self.folder)
+
+    def __getitem__(self, name):
+        return int((self.folder / name).read_text())
+
+    def __setitem__(self, name, value):
+        (self.folder / name).write_text(str(value))
+
+
+@pytest.fixture
+async def mirrored(rig):
+    mirrors = []
+
+    async def start(maximum=255):
+        device = Placeholder(rig.folder / "class/placeholder")
+        if maximum:
+            device.appear(maximum)
+        mirrors.append(Mirror(await rig.start(board()), "placeholder", device.folder.parent))
+        return device
+
+    yield start
+    mirrors[0].close()
+
+
+async def test_the_placeholders_default_is_overwritten_not_followed(rig, mirrored):
+    device = await mirrored()
+    await rig.wait(2)
+    assert (rig.light.brightness, device["brightness"]) == (300, 76)
+
+
+async def test_levels_and_power_go_both_ways_and_a_fade_shows_only_its_target(rig, mirrored):
+    device = await mirrored()
+    device["brightness"], device["bl_power"] = 51, 4
+    await rig.wait(0.6)
+    assert (rig.light.brightness, rig.light.power) == (200, False)
+    rig.light.set_power(True)
+    rig.light.set_brightness(1000, "test", 5000)
+    await rig.wait(0.1)
+    assert (device["brightness"], device["bl_power"]) == (255, 0)
+
+
+@pytest.mark.parametrize("maximum", [7, 255, 65535])
+async def test_no_echo_and_no_drift_over_a_thousand_round_trips(rig, mirrored, maximum):
+    device = await mirrored(maximum)
+    causes, choose = [], random.Random(1).randint
+    rig.light.requested.listen(lambda brightness, cause: causes.append(cause))
+    for _ in range(1000):
+        await rig.set(brightness := choose(0, 1000))
+        await rig.wait(0.55)
+        assert (rig.light.brightness, "mirror" in causes) == (brightness, False)
+        device["brightness"] = level = choose(0, maximum)
+        await rig.wait(0.55)
+        assert device["brightness"] == level
+        assert abs(rig.light.brightness / 1000 - level / maximum) <= max(1 / maximum, 0.001)
+        causes.clear()
+
+
+async def test_a_device_that_comes_late_or_comes_again_is_picked_up(rig, mirrored, caplog):
+    device = await mirrored(maximum=None)
+    await rig.wait(5)
+    for maximum in (100, 10):
+        device.appear(maximum)
+        await rig.wait(1)
+        assert (rig.light.brightness, device["brightness"]) == (300, maximum * 0.3)
+    assert caplog.text.count("cannot mirror") == 1

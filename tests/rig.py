@@ -1,0 +1,131 @@
+"""The daemon's board on chip models, with no threads and no bus. Run it under a fake clock."""
+
+import asyncio
+
+from wledd.config import load
+from wledd.core.registry import Registry
+from wledd.core.state import StateStore
+from wledd.daemon.board import Board
+from wledd.daemon.simulation import Simulation
+from wledd.links.base import TransferError
+from wledd.session import BusSession
+from wledd.sim.board import SimBoard
+
+
+class Killed(BaseException):
+    """Ends the daemon in the middle of whatever it is doing."""
+
+
+def refuse(text):
+    """A hook that fails every operation with this text in its description."""
+
+    def hook(operation):
+        if text in operation:
+            raise TransferError("refused")
+
+    return hook
+
+
+class Rig:
+    def __init__(self, folder):
+        self.folder = folder
+        self.loop = asyncio.get_running_loop()
+        self.log = []
+        self.fail = lambda operation: None
+        """Called before each operation, and may raise."""
+
+        self.job_delay_s = 0.0
+        self.dead = False
+        self._slept_s = 0.0
+        self._free_at_s = {}
+        self.sim = SimBoard(lambda: self.loop.time() + self._slept_s, self._sleep)
+        self.sim.before_operation = self._before
+        self.sim.after_operation = self.log.append
+
+    def _sleep(self, seconds):
+        self._slept_s += seconds
+
+    def _before(self, operation):
+        if self.dead:
+            raise TransferError("the daemon is dead")
+        self.fail(operation)
+
+    def for_bus(self, bus):
+        def run(job):
+            try:
+                job()
+            except Killed:
+                self.dead = True
+
+        def submit(job):
+            if not self.job_delay_s:
+                return self.loop.call_soon(run, job)
+            start_s = max(self._free_at_s.get(bus, 0), self.loop.time())
+            self._free_at_s[bus] = start_s + self.job_delay_s
+            return self.loop.call_at(start_s + self.job_delay_s, run, job)
+
+        return submit
+
+    def _load(self, text):
+        self.text = text
+        (self.folder / "board.toml").write_text(text)
+        return load(self.folder / "board.toml")
+
+    async def start(self, text):
+        self.dead = False
+        self.registry = Registry()
+        self.simulation = Simulation(self.registry, self.folder, trace=False)
+        self.simulation.board = self.sim
+        self.state = StateStore(self.folder / "state", self.for_bus("state"))
+        self.board = Board(self.registry, self.simulation, self, self.state, BusSession("session"))
+        return await self.reload(text)
+
+    async def reload(self, text):
+        await self.board.apply(self._load(text))
+        await self.wait(0.001)
+        return self.light
+
+    async def stop(self):
+        await self.state.flush()
+        await self.board.close()
+
+    async def kill(self):
+        """Links close, as they do when a process dies, but nothing more is sent or saved."""
+        self.dead = True
+        self.state._throttle.cancel()
+        await self.board.close()
+
+    async def restart(self, text=None):
+        await self.stop()
+        return await self.start(text or self.text)
+
+    async def wait(self, seconds):
+        await asyncio.sleep(seconds)
+
+    async def set(self, brightness):
+        self.light.set_brightness(brightness, "test")
+        await self.wait(0.001)
+        return self.ma
+
+    @property
+    def light(self):
+        return next(iter(self.registry.backlights.values()))
+
+    @property
+    def models(self):
+        return list(self.sim.chips.values())
+
+    @property
+    def model(self):
+        return self.models[0]
+
+    @property
+    def ma(self):
+        return max(self.model.currents_ma().values())
+
+    @property
+    def violations(self):
+        return [rule for model in self.models for rule in model.violations]
+
+    def writes(self):
+        return [line for line in self.log if " read " not in line and not line.endswith("state")]

@@ -1,0 +1,93 @@
+"""check, probe, and the generated man pages and completions."""
+
+import json
+
+import pytest
+
+from tests.boards import MP3022, MP3309C, MP3314A, MP3318, board
+from tests.live import run
+from wledd.cli import generated
+from wledd.cli.probe import probe
+from wledd.cli.wledctl import main
+from wledd.config import load
+from wledd.errors import Failure, UsageError
+from wledd.resources import shipped
+from wledd.sim.board import SimBoard
+
+FACTS = {"leds_per_string": 7, "vin_min_v": 4, "inductor_uh": 10}
+
+
+def test_check_says_what_the_board_will_do(write, capsys):
+    assert main(["check", str(write(board(MP3309C) + board(MP3022, name="b")))]) == 0
+    printed = capsys.readouterr().out
+    for words in (
+        "0.500 to 20.000 mA",
+        "0x00 = 0x84  EN=1 D0:4=1 (62 mV)",
+        "61 distinct",
+        "inferred: bit 0",
+    ):
+        assert words in printed
+
+
+@pytest.mark.parametrize(
+    ("forward_v", "status", "words"),
+    [(3.2, 0, "0 unsafe, 0"), (4, 0, "WARNING"), (4.2, 2, "UNSAFE")],
+)
+def test_unsafe_is_exit_2_and_marginal_is_a_warning(write, capsys, forward_v, status, words):
+    path = write(board(MP3318 | {"electrical": FACTS | {"forward_v": forward_v}}))
+    assert main(["check", str(path)]) == status
+    assert words in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "path", sorted(shipped("config").glob("*-*.toml")), ids=lambda path: path.name
+)
+def test_shipped_boards_pass_without_a_warning(path, capsys):
+    assert main(["--json", "check", str(path)]) == 0
+    chips = [
+        chip for backlight in json.loads(capsys.readouterr().out) for chip in backlight["chips"]
+    ]
+    assert {finding["verdict"] for chip in chips for finding in chip["findings"]} <= {"ok"}
+
+
+def test_probe_only_reads_and_drafts_a_file_that_cannot_run_unedited(write, capsys):
+    sim, log = SimBoard(), []
+    sim.before_operation = log.append
+    for chip in (MP3314A, MP3309C, MP3318):
+        sim.attach(chip["model"], chip | {"i2c_bus": "/dev/i2c-1"})
+    sim.chips["mp3314a"].registers[0x1D] = 0x42
+    probe("1", sim)
+    draft = capsys.readouterr().out
+    assert all(" read " in line and not line.endswith(("0x1f", "0x17 read 0x01")) for line in log)
+    for words in ("0x28 mp3314a: something else", "0x17 mp3309c: likely", "0x36 mp3318: sure"):
+        assert words in draft
+    with pytest.raises(UsageError, match="max_current_ma is missing"):
+        load(write(draft))
+    for key, value in (("max_current_ma", 20), ("rfb_ohm", 10)):
+        draft = draft.replace(f"# {key} =", f"{key} = {value}")
+    draft = draft.replace("# ovp_v =", "ovp_v = 24", 1).replace("# ovp_v =", "ovp_v = 30")
+    assert [each.chip[0].model for each in load(write(draft)).backlights.values()] == [
+        "mp3309c",
+        "mp3318",
+    ]
+
+
+def test_probe_explains_a_missing_bus(tmp_path):
+    with pytest.raises(Failure, match="does not exist"):
+        probe(str(tmp_path / "i2c-9"))
+
+
+def test_the_man_pages_render(write):
+    for path, words in (("man/man1/wledctl.1", "--i2c-bus"), ("man/man8/wledd.8", "--simulate")):
+        page = run("man", "--warnings", "--local-file", write(generated.files()[path], "page.1"))
+        assert (words in page.stdout, page.stderr) == (True, "")
+
+
+def test_completions_work(write):
+    files = generated.files()
+    script = write(files["bash-completion/completions/wledctl"], "bash")
+    complete = (
+        'source "$1"; COMP_WORDS=(wledctl st); COMP_CWORD=1; _shtab_wledctl; echo "${COMPREPLY[@]}"'
+    )
+    assert set(run("bash", "-c", complete, "bash", script).stdout.split()) == {"status", "strobe"}
+    assert run("zsh", "-n", write(files["zsh/site-functions/_wledctl"], "zsh")).returncode == 0
