@@ -18,6 +18,8 @@ _HEADER_WITHIN_LINES = 200
 _LONGEST_HEADER = 10_000
 _LONGEST_CELL = 64
 _LATEST_S = 1e12
+# A comment or a Markdown fence, but not a spreadsheet's #DIV/0!, #N/A or ####.
+_NOTE = re.compile(r"```|#(?![A-Z/0]+[!?]$|N/A$|#+$)")
 
 # Words that mark a column, the surest first.
 _TIME_WORDS = (
@@ -130,16 +132,15 @@ def _find_header(lines: list[str], time_column: str | None, lux_column: str | No
 def _heads_data(lines: list[str], header: _Header) -> bool:
     below = lines[header.line : header.line + _HEADER_WITHIN_LINES]
     for _, cells in _rows(below, header.delimiter, header.line, strict=False):
-        if any(cells) and not cells[0].startswith("#") and not _is_units(cells, header):
+        if any(cells) and not _NOTE.match(cells[0]) and not _is_units(cells, header):
             return len(cells) > header.time[0] and cells[header.time[0]][:1].isdigit()
     return False
 
 
 def _is_units(cells: list[str], header: _Header) -> bool:
-    unit = cells[header.lux[0]] if len(cells) > header.lux[0] else ""
-    time_unit = cells[header.time[0]] if len(cells) > header.time[0] else ""
-    is_light_unit = unit.strip("[]()").casefold() in {"lux", "lx", *_LUX_IN}
-    return is_light_unit and time_unit.strip("[]()").casefold() in {"", *_SECONDS_IN}
+    units = [cell.strip("[]()-").casefold() for cell in cells] + [""] * len(header.names)
+    time_unit, lux_unit = units[header.time[0]], units[header.lux[0]]
+    return time_unit in {"", *_SECONDS_IN} and lux_unit in {"", "lux", "lx", *_LUX_IN}
 
 
 def _rows(
@@ -164,7 +165,7 @@ def _read_table(lines: list[str], header: _Header) -> _Table:
     needed = max(time, lux, date or 0) + 1
     table = _Table([], [], [], names[time], names[lux])
     for number, cells in _rows(lines[header.line :], header.delimiter, header.line):
-        if not any(cells) or cells[0].startswith("#") or cells == names:
+        if not any(cells) or _NOTE.match(cells[0]) or cells == names:
             continue
         if len(cells) < needed or any(cells[len(names) :]):
             raise _Unreadable(
@@ -222,8 +223,8 @@ def _seconds(counts: list[float], label: str) -> list[float]:
     if unit_s is None:
         # A count since 1970 shows its unit by its size.
         unit_s = next((unit for unit in (1e-9, 1e-6, 1e-3) if counts[0] * unit > 1e8), 1.0)
-        if 20_000 < counts[0] < 80_000 and 0 < abs(counts[-1] - counts[0]) < len(counts) / 1000:
-            raise BadCell(0, "looks like a spreadsheet's day number; add (days) to the heading")
+        if 20_000 < counts[0] < 80_000 and 0 < abs(counts[-1] - counts[0]) < len(counts) / 90:
+            raise BadCell(0, "may be a spreadsheet's day number; add (days) or (s) to the heading")
     times_s = [count * unit_s for count in counts]
     for row, time_s in enumerate(times_s):
         if abs(time_s) > _LATEST_S:

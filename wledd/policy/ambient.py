@@ -236,18 +236,19 @@ class AmbientPolicy:
         self._second_look_s = math.inf
         light = history.typical(HISTORY_S)
         is_off = abs(self._percent_at(light) - self._percent) > _TRIM.points
-        return self._move_to(light) if is_off and self._agree(light, history.median) else None
+        is_steady = self._agree(light, history.median, _DRIFT.points / 2)
+        return self._move_to(light) if is_off and is_steady else None
 
-    def _agree(self, light: float, other: float) -> bool:
-        """Whether noise alone explains the difference."""
+    def _agree(self, light: float, other: float, points: float) -> bool:
+        """Whether two lights are within `points` of each other, allowing for noise."""
         apart = abs(self._percent_at(light) - self._percent_at(other))
         # Where the curve is level, any two lights look alike.
-        return apart <= _TRIM.points + 3 * self._noise and abs(light - other) < SAME_LIGHT
+        return apart <= points + 3 * self._noise and abs(light - other) < SAME_LIGHT
 
     def _present_light(self, history: LightHistory) -> float:
         """The best guess without waiting: an average, unless the light has just changed."""
         for light in (history.typical(HISTORY_S), history.median):
-            if self._agree(light, history.newest):
+            if self._agree(light, history.newest, _TRIM.points):
                 return light
         return history.newest
 
