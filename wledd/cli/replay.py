@@ -47,7 +47,7 @@ def replay(
 
     # A recording holds ambient light only, so there is no screen light to take out.
     policy = AmbientPolicy(backlight.ambient.curve)
-    scale = backlight.min_brightness, backlight.max_brightness
+    scale = backlight.lowest_auto_brightness, backlight.max_brightness
     write = sys.stdout.write
     write("t_s,lux,percent\n")
     for time_s, lux, percent in run(recording, policy, interval_s, *scale):

@@ -184,6 +184,11 @@ class BacklightSettings(Table):
         default = self.default_brightness
         return (self.max_brightness + 1) // 2 if default is None else default
 
+    @property
+    def lowest_auto_brightness(self) -> int:
+        """Darkness is never a reason to switch the screen off."""
+        return max(self.min_brightness, 1)
+
     def strobe_refusal(self, rate_hz: float, pulse_us: int) -> Conflict | None:
         assert self.strobe
         for chip in self.chip:

@@ -62,8 +62,7 @@ class AutoBrightness(Sampler[float]):
         self._publish_lessons()
         if move:
             level = round(move.percent / 100 * backlight.settings.max_brightness)
-            # Darkness is never a reason to switch the screen off.
-            level = max(level, backlight.settings.min_brightness, 1)
+            level = max(level, backlight.settings.lowest_auto_brightness)
             backlight.set_brightness(level, AUTO, round(move.fade_s * 1000))
         backlight.set_lux(value)
 

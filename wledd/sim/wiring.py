@@ -82,5 +82,5 @@ def _pin_wire(pin: str, table: Mapping[str, Any]) -> Wire:
 
 def _data_wire(table: Mapping[str, Any], address: int | None) -> Wire | None:
     if "i2c_bus" in table:
-        return Wire("i2c", str(table["i2c_bus"]), address)
+        return Wire("i2c", str(table["i2c_bus"]), table.get("i2c_address", address))
     return next((Wire(kind, table[kind]) for kind in ("uart", "spi") if kind in table), None)

@@ -1,0 +1,1 @@
+"""Measures wledd beside its baselines: `make bench`."""

@@ -1,0 +1,189 @@
+"""One function for each measure. It yields rows: what, wledd, baseline, unit, target."""
+
+import asyncio
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks import subjects
+from tests.boards import MP3318, board
+from tests.live import BIN
+from wledd.bus import NAME, ROOT, connect
+
+SAMPLES = 300
+# Like a person: each request finds the daemon at rest.
+PAUSE_S = 0.03
+# Alternating between these changes both of the MP3318's level registers.
+LEVELS = (200, 801)
+FIRST_WRITE, LAST_WRITE, ENABLE = "write 0x18", "write 0x19", "write 0x10=0x0d"
+
+
+class Row(NamedTuple):
+    what: str
+    measured: float
+    baseline: float | None
+    unit: str
+    target: float
+    """The most that is allowed: a ratio to the baseline, or without one a value."""
+
+
+def set_brightness(bus, value, fade_ms=0, name="panel"):
+    return bus.ask(NAME, f"{ROOT}/{name}", f"{NAME}.SetBrightness", "uu", [value, fade_ms])
+
+
+async def burst(bus, calls, in_flight=100):
+    async def lane(first):
+        for number in range(first, calls, in_flight):
+            await set_brightness(bus, number % 1000)
+
+    await asyncio.gather(*map(lane, range(in_flight)))
+
+
+async def dbus(lab):
+    with (
+        lab.wledd(board(), FIRST_WRITE) as wledd,
+        lab.python(subjects.EMPTY_METHOD, lab.bus.address) as empty,
+    ):
+        lab.wait_until_serving(), wledd.next_time(), empty.next_time()
+        bus, ours, theirs = await connect(lab.bus.address), [], []
+        for turn in range(SAMPLES):
+            await asyncio.sleep(PAUSE_S)
+            sent = time.monotonic()
+            await set_brightness(bus, LEVELS[turn % 2])
+            ours.append(wledd.next_time() - sent)
+            await asyncio.sleep(PAUSE_S)
+            sent = time.monotonic()
+            await bus.ask("org.example.Empty", "/", "org.example.Empty.Nothing")
+            theirs.append(time.monotonic() - sent)
+    yield Row("D-Bus call to first chip write", median(ours) * 1e3, median(theirs) * 1e3, "ms", 1.5)
+
+
+async def seated(lab):
+    command = ["tests/system/run", "tests/system/bench_seated.py", "--capture=no"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    ours, logind = map(float, re.search(r"seated medians (\S+) (\S+)", printed).groups())
+    yield Row("D-Bus set as a seated user, in the guest", ours * 1e3, logind * 1e3, "ms", 0.6)
+
+
+async def file(lab):
+    (plain := lab.folder / "plain").touch()
+    with (
+        lab.wledd(board(), FIRST_WRITE) as wledd,
+        lab.python(subjects.BARE_INOTIFY, plain) as bare,
+    ):
+        lab.wait_until_serving(), wledd.next_time(), bare.next_time()
+        delays = {wledd: [], bare: []}
+        for turn in range(SAMPLES):
+            for process, path in ((wledd, lab.daemon.tree / "panel/brightness"), (bare, plain)):
+                await asyncio.sleep(PAUSE_S)
+                fd = os.open(path, os.O_WRONLY | os.O_TRUNC)
+                written = time.monotonic()
+                os.write(fd, b"%d\n" % LEVELS[turn % 2])
+                os.close(fd)
+                delays[process].append(process.next_time() - written)
+    yield Row(
+        "File write to first chip write", *(median(d) * 1e3 for d in delays.values()), "ms", 3
+    )
+
+
+async def start(lab):
+    ours, theirs = [], []
+    for _ in range(15):
+        with lab.wledd(board(), ENABLE) as wledd:
+            ours.append(wledd.next_time() - wledd.started)
+            lab.wait_until_serving()
+            await burst(await connect(lab.bus.address), 100, in_flight=1)
+            our_mb = wledd.resident_mb()
+        with lab.python(subjects.IMPORTS_AND_ONE_MODEL) as bare:
+            theirs.append(bare.next_time() - bare.started)
+            their_mb = bare.resident_mb()
+    yield Row("Start to first light", median(ours) * 1e3, median(theirs) * 1e3, "ms", 1.5)
+    yield Row("Resident memory", our_mb, their_mb, "MB", 1.25)
+
+
+async def million(lab):
+    with lab.wledd(board()) as wledd:
+        lab.wait_until_serving()
+        bus = await connect(lab.bus.address)
+        await burst(bus, 20_000)
+        before_mb = wledd.resident_mb()
+        await burst(bus, 1_000_000)
+        yield Row("Memory after a million requests", wledd.resident_mb(), before_mb, "MB", 1.02)
+
+
+async def wledctl(lab):
+    commands = (
+        [BIN / "wledctl", "--bus", lab.bus.address, "up"],
+        [sys.executable, "-c", "import dbus_next.aio"],
+    )
+    times = ([], [])
+    with lab.wledd(board(steps=1000)):
+        lab.wait_until_serving()
+        for _ in range(40):
+            for command, taken in zip(commands, times, strict=True):
+                started = time.monotonic()
+                subprocess.run(command, check=True)
+                taken.append(time.monotonic() - started)
+    yield Row("wledctl up", *(median(taken) * 1e3 for taken in times), "ms", 1.4)
+
+
+async def idle(lab):
+    watchdog_s, window_s = 15, 30
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(notify := str(lab.folder / "notify"))
+        systemd.setblocking(False)
+        asyncio.get_running_loop().add_reader(systemd, systemd.recv, 999)
+        with lab.wledd(board(), NOTIFY_SOCKET=notify, WATCHDOG_USEC=f"{watchdog_s}000000") as wledd:
+            lab.wait_until_serving()
+            for power, target in (("on", 5), ("off", 2 / watchdog_s)):
+                lab.daemon.ctl(power)
+                await asyncio.sleep(3)
+                before = wledd.wake_ups()
+                await asyncio.sleep(window_s)
+                rate = (wledd.wake_ups() - before) / window_s
+                yield Row(f"Wake-ups while idle and {power}", rate, None, "/s", target)
+        asyncio.get_running_loop().remove_reader(systemd)
+
+
+async def backlog(lab):
+    # Code 1636, which the burst itself never reaches.
+    with lab.wledd(board(), f"{LAST_WRITE}=0xcc", i2c_hz=100_000) as wledd:
+        lab.wait_until_serving()
+        bus, delays = await connect(lab.bus.address), []
+
+        async def lane():
+            for number in range(100):
+                await set_brightness(bus, number * 9)
+
+        for _ in range(5):
+            await asyncio.gather(*(lane() for _ in range(100)))
+            last_sent = time.monotonic()
+            await set_brightness(bus, 1000)
+            delays.append(wledd.next_time() - last_sent)
+    yield Row("End of a 10,000-call burst to final level", max(delays) * 1e3, None, "ms", 20)
+
+
+async def scaling(lab):
+    cpu_s = []
+    for count in (40, 4):
+        chips = [MP3318 | {"i2c_bus": n % 8, "i2c_address": 0x36 + n // 8} for n in range(count)]
+        text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
+        with lab.wledd(text, i2c_hz=100_000) as wledd:
+            lab.wait_until_serving()
+            bus = await connect(lab.bus.address)
+            for n in range(count):
+                await set_brightness(bus, 1000, 12_000, f"b{n}")
+            await asyncio.sleep(1)
+            before = wledd.cpu_s()
+            await asyncio.sleep(10)
+            cpu_s.append(wledd.cpu_s() - before)
+            assert "offline" not in lab.daemon.log, lab.daemon.log
+    yield Row("CPU of 40 fading backlights, beside 4", *(s * 10 for s in cpu_s), "%", 10)
+
+
+ALL = (dbus, file, start, wledctl, idle, backlog, scaling, million, seated)

@@ -1,0 +1,64 @@
+"""The programs that are measured. Each prints CLOCK_MONOTONIC when its event happens."""
+
+# The real daemon on chip models, with a probe before each I2C write.
+DAEMON = """
+import os, sys, time
+from wledd.cli.wledd import main
+from wledd.sim.board import SimBoard
+
+def probe(operation):
+    if os.environ["BENCH_PROBE"] in operation:
+        os.write(1, b"%.7f\\n" % time.monotonic())
+
+def init(self, plain=SimBoard.__init__):
+    plain(self)
+    self.before_operation, self.i2c_hz = probe, float(os.environ["BENCH_I2C_HZ"]) or None
+
+SimBoard.__init__ = init
+sys.exit(main())
+"""
+
+EMPTY_METHOD = """
+import asyncio, sys
+from dbus_next.aio import MessageBus
+from dbus_next.service import ServiceInterface, method
+
+class Empty(ServiceInterface):
+    @method()
+    def Nothing(self):
+        pass
+
+async def main():
+    bus = await MessageBus(sys.argv[1]).connect()
+    bus.export("/", Empty("org.example.Empty"))
+    await bus.request_name("org.example.Empty")
+    print(0, flush=True)
+    await bus.wait_for_disconnect()
+
+asyncio.run(main())
+"""
+
+BARE_INOTIFY = """
+import asyncio, os, sys, time
+from asyncinotify import Inotify, Mask
+
+async def main():
+    with Inotify() as inotify:
+        inotify.add_watch(sys.argv[1], Mask.CLOSE_WRITE)
+        print(0, flush=True)
+        async for _ in inotify:
+            os.write(1, b"%.7f\\n" % time.monotonic())
+
+asyncio.run(main())
+"""
+
+IMPORTS_AND_ONE_MODEL = """
+import asyncinotify, dbus_next.aio, pydantic, smbus2, time
+
+class Model(pydantic.BaseModel):
+    level: int
+
+Model(level=1)
+print(time.monotonic(), flush=True)
+time.sleep(60)
+"""

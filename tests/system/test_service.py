@@ -1,0 +1,134 @@
+"""The daemon under real systemd, logind and polkit."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests import boards
+from tests.system.guest import MP3309C, MP3314A, MP3318, STATE, TREE, output, run, wait_for
+
+
+def test_permissions_for_each_kind_of_user(daemon, board):
+    def allowed(user, *call):
+        done = daemon.busctl(*call, user=user, check=False)
+        refusal = (done.stdout + done.stderr).lower()
+        assert done.returncode == 0 or "denied" in refusal or "only" in refusal
+        return done.returncode == 0
+
+    daemon.start(board.panel_config())
+    for value, (user, may_set, may_administer, may_write) in enumerate(
+        [
+            ("root", True, True, True),
+            ("viewer", True, False, True),
+            ("seated", True, False, False),
+            ("stranger", False, False, False),
+        ]
+    ):
+        assert allowed(user, "get-property", "Brightness")
+        assert allowed(user, "set-property", "Brightness", "u", 100 + value) == may_set
+        assert (daemon.get("Brightness") == 100 + value) == may_set
+        assert allowed(user, "call", "Step", "i", 1) == may_set
+        assert allowed(user, "call", "ClearFaults") == may_administer
+        assert (run("wledctl", "reload", user=user, check=False).returncode == 0) == may_administer
+        write = run("sh", "-c", f"echo 500 > {TREE}/panel/brightness", user=user, check=False)
+        assert (write.returncode == 0) == may_write
+
+
+def test_the_watchdog_replaces_a_hung_daemon_and_the_level_stays(daemon, board, trace):
+    daemon.start(board.panel_config())
+    daemon.busctl("set-property", "Brightness", "u", 580)
+    wait_for((STATE / "state.json").exists)
+    wait_for(lambda: daemon.show("StatusText") == "panel: 58%, ok")
+    trace.clear()
+    hung = daemon.show("MainPID")
+    os.kill(int(hung), signal.SIGSTOP)
+    wait_for(lambda: daemon.show("MainPID") not in (hung, "0"), timeout_s=120)
+    daemon.wait_on_bus()
+    wait_for(lambda: daemon.get("ActualBrightness") == 580)
+    assert "Watchdog timeout" in daemon.journal()
+    assert set(trace.i2c_writes(MP3309C)) <= {(0x00, 0x8C)}
+
+
+def test_suspend_switches_off_first_and_resume_programs_again(daemon, board, trace):
+    daemon.start(board.panel_config())
+    wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))
+    Path("/sys/kernel/tracing/events/power/suspend_resume/enable").write_text("1")
+    Path("/sys/power/pm_test").write_text("freezer")
+    trace.clear()
+    run("systemctl", "suspend")
+    wait_for(lambda: trace.i2c_writes(MP3309C)[-1:] == [(0x00, 0x84)], timeout_s=120)
+    events = [
+        "write" if "smbus_write" in line else "sleep"
+        for line in trace.lines()
+        if "smbus_read" not in line
+    ]
+    assert (events[:2], events[-1], trace.i2c_writes(MP3309C)[0]) == (
+        ["write", "sleep"],
+        "write",
+        (0x00, 0x04),
+    )
+    wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))
+
+
+def test_a_fault_set_with_i2cset_switches_off_until_it_is_cleared(daemon, board):
+    chip = boards.MP3318 | {"i2c_bus": board.i2c_bus}
+    daemon.start(boards.board(chip, fault_poll_ms=200, faults={"retries": 1, "retry_ms": 200}))
+    wait_for(lambda: board.i2cget(MP3318, 0x10) == 0x0D)
+    board.i2cset(MP3318, 0x1F, 0x02)
+    wait_for(lambda: "off until" in daemon.journal())
+    wait_for(lambda: board.i2cget(MP3318, 0x10) == 0x0C)
+    assert (daemon.get("Faults"), daemon.get("Health")) == (["over-current"], "degraded")
+    entry = json.loads(output("journalctl", "-o", "json", "-n", 1, "WLEDD_FAULT=over-current"))
+    assert (entry["WLEDD_BACKLIGHT"], entry["WLEDD_CHIP"], entry["PRIORITY"]) == (
+        "panel",
+        "mp3318",
+        "3",
+    )
+    board.i2cset(MP3318, 0x1F, 0)
+    run("wledctl", "faults", "--clear")
+    wait_for(lambda: board.i2cget(MP3318, 0x10) == 0x0D and daemon.get("Health") == "ok")
+
+
+def test_a_chip_that_is_back_at_its_defaults_is_programmed_again(daemon, board):
+    daemon.start(boards.board(boards.MP3314A | {"i2c_bus": board.i2c_bus}))
+    wait_for(lambda: board.i2cget(MP3314A, 0x02) == 0x5D)
+    for register, default in ((0x07, 0x3F), (0x06, 0xFF), (0x0E, 0x32), (0x02, 0x9D)):
+        board.i2cset(MP3314A, register, default)
+    wait_for(
+        lambda: (
+            [board.i2cget(MP3314A, r) for r in (0x02, 0x06, 0x07, 0x0E)] == [0x5D, 0xF1, 0x73, 110]
+        )
+    )
+    assert "reset" in output("wledctl", "faults")
+
+
+@pytest.mark.parametrize("sensor", ["bh1780", "sensor-proxy"])
+def test_auto_brightness_follows_the_kernels_light_sensor(daemon, board, sensor):
+    board.set_lux(100)
+    if sensor == "sensor-proxy":
+        run("systemctl", "restart", "iio-sensor-proxy")
+    daemon.start(board.panel_config(f'ambient = {{ sensor = "{sensor}" }}'))
+    wait_for(lambda: daemon.get("Lux") == 100 and abs(daemon.get("Brightness") - 450) <= 30)
+    if sensor == "sensor-proxy":
+        run("systemctl", "restart", "iio-sensor-proxy")
+    board.set_lux(10_000)
+    wait_for(lambda: board.i2cget(MP3309C, 0x00) == 0xFC)
+    assert daemon.get("Lux") == 10_000
+
+
+def test_a_bus_restart_touches_no_register(daemon, board, trace):
+    daemon.start(board.panel_config())
+    wait_for(lambda: daemon.get("ActualBrightness") == 300)
+    process = daemon.show("MainPID")
+    trace.clear()
+    run("systemctl", "restart", "dbus")
+    daemon.wait_on_bus()
+    assert (trace.i2c_writes(MP3309C), daemon.show("MainPID")) == ([], process)
+    # These do not survive the loss of the bus by themselves.
+    run("systemctl", "restart", "systemd-logind", "polkit")
+    wait_for(lambda: "wledd" in run("systemd-inhibit", "--list", check=False).stdout)
+    daemon.busctl("set-property", "Brightness", "u", 1000, user="seated")
+    wait_for(lambda: board.i2cget(MP3309C, 0x00) == 0xFC)
