@@ -27,19 +27,12 @@ async def main(names):
     compileall.compile_dir("wledd", quiet=1)
     print("| Measure | wledd | Baseline | Ratio | At most | |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        lab = Lab(Path(folder))
-        try:
+        async with Lab(Path(folder)) as lab:
             for name in names or measures:
                 async for row in measures[name](lab):
                     *figures, met = cells(row)
-                    print(
-                        "|",
-                        " | ".join([row.what, *figures, "met" if met else "MISSED"]),
-                        "|",
-                        flush=True,
-                    )
-        finally:
-            lab.bus.stop()
+                    line = " | ".join([row.what, *figures, "met" if met else "MISSED"])
+                    print(f"| {line} |", flush=True)
 
 
 asyncio.run(main(sys.argv[1:]))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks import subjects
 from tests.live import Daemon, PrivateBus, eventually
+from wledd.bus import connect
 
 NEVER = "no such operation"
 
@@ -51,6 +52,14 @@ class Lab:
         self.folder = folder
         self.bus = PrivateBus(folder)
         self.daemon = Daemon(folder, self.bus)
+
+    async def __aenter__(self):
+        self.client = await connect(self.bus.address)
+        return self
+
+    async def __aexit__(self, *error):
+        self.client.close()
+        self.bus.stop()
 
     def python(self, program, *arguments):
         return Process([sys.executable, "-c", program, *arguments])

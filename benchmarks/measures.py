@@ -13,7 +13,7 @@ from typing import NamedTuple
 from benchmarks import subjects
 from tests.boards import MP3318, board
 from tests.live import BIN
-from wledd.bus import NAME, ROOT, connect
+from wledd.bus import NAME, ROOT
 
 SAMPLES = 300
 # Like a person: each request finds the daemon at rest.
@@ -50,7 +50,7 @@ async def dbus(lab):
         lab.python(subjects.EMPTY_METHOD, lab.bus.address) as empty,
     ):
         lab.wait_until_serving(), wledd.next_time(), empty.next_time()
-        bus, ours, theirs = await connect(lab.bus.address), [], []
+        bus, ours, theirs = lab.client, [], []
         for turn in range(SAMPLES):
             await asyncio.sleep(PAUSE_S)
             sent = time.monotonic()
@@ -97,7 +97,7 @@ async def start(lab):
         with lab.wledd(board(), ENABLE) as wledd:
             ours.append(wledd.next_time() - wledd.started)
             lab.wait_until_serving()
-            await burst(await connect(lab.bus.address), 100, in_flight=1)
+            await burst(lab.client, 100, in_flight=1)
             our_mb = wledd.resident_mb()
         with lab.python(subjects.IMPORTS_AND_ONE_MODEL) as bare:
             theirs.append(bare.next_time() - bare.started)
@@ -109,10 +109,9 @@ async def start(lab):
 async def million(lab):
     with lab.wledd(board()) as wledd:
         lab.wait_until_serving()
-        bus = await connect(lab.bus.address)
-        await burst(bus, 20_000)
+        await burst(lab.client, 20_000)
         before_mb = wledd.resident_mb()
-        await burst(bus, 1_000_000)
+        await burst(lab.client, 1_000_000)
         yield Row("Memory after a million requests", wledd.resident_mb(), before_mb, "MB", 1.02)
 
 
@@ -154,7 +153,7 @@ async def backlog(lab):
     # Code 1636, which the burst itself never reaches.
     with lab.wledd(board(), f"{LAST_WRITE}=0xcc", i2c_hz=100_000) as wledd:
         lab.wait_until_serving()
-        bus, delays = await connect(lab.bus.address), []
+        bus, delays = lab.client, []
 
         async def lane():
             for number in range(100):
@@ -175,9 +174,8 @@ async def scaling(lab):
         text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
         with lab.wledd(text, i2c_hz=100_000) as wledd:
             lab.wait_until_serving()
-            bus = await connect(lab.bus.address)
             for n in range(count):
-                await set_brightness(bus, 1000, 12_000, f"b{n}")
+                await set_brightness(lab.client, 1000, 12_000, f"b{n}")
             await asyncio.sleep(1)
             before = wledd.cpu_s()
             await asyncio.sleep(10)
