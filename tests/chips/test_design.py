@@ -107,3 +107,12 @@ def test_a_mistake_is_found_with_numbers_and_a_remedy(review, chip, facts, rule,
 def test_a_strobe_capacitor_out_of_range(review, capacitor_uf, verdict):
     findings = review(VR_CHIP, VR | {"output_capacitor_uf": capacitor_uf}, VR_STROBE)
     assert findings["strobe capacitor"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("capacitor_uf", "hz", "verdict"), [(130, 82, "marginal"), (200, 53, "ok")]
+)
+def test_the_capacitor_is_judged_at_slower_refresh_rates_too(review, capacitor_uf, hz, verdict):
+    facts = VR | {"output_capacitor_uf": capacitor_uf}
+    found = review(VR_CHIP, facts, VR_STROBE | {"rate_hz": 90})["slowest strobe rate"]
+    assert (found.verdict, f"down to {hz} Hz" in found.numbers) == (verdict, True)

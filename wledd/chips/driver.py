@@ -55,6 +55,11 @@ class Driver(ABC, Generic[S]):
         """Whether a brown-out can light the chip while it is meant to be off."""
         return False
 
+    @property
+    def wakes_dark(self) -> bool:
+        """Whether `connect` is sure to show nothing on a chip that was cut."""
+        return False
+
     def take_faults(self) -> set[str]:
         """Hand over the faults seen since the last call."""
         faults, self._faults = self._faults, set()

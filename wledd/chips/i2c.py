@@ -14,6 +14,7 @@ from wledd.tables import Device, Whole
 
 _TRIES = 3
 _RETRY_S = 0.002
+_MOST_SKIPPED_WAKES = 15
 
 I2cBus = Device("a bus number, a device path or an adapter's name", "/dev/i2c-")
 I2cAddress = Annotated[int, Whole(0x08, 0x77)]
@@ -84,10 +85,20 @@ class I2cDriver(Driver[S]):
 
         self._awake = False
         self._just_checked = False
+        self._skips_after_failure = 0
+        self._skipped_wakes: list[str] = []
+        """The error to give for each of the next attempts, in place of making it."""
+
+    @property
+    def wakes_dark(self) -> bool:
+        enable = self._map.enable
+        return not enable.extract(self._map.defaults[enable.register])
 
     def connect(self) -> None:
         self._open()
         woken_here = self.settings.enable_gpio and not self._enable_pin.high
+        if self._skipped_wakes:
+            raise LinkError(self._skipped_wakes.pop())
         try:
             self._wake()
             self._awake = True
@@ -97,11 +108,17 @@ class I2cDriver(Driver[S]):
                 self._set({self._map.enable: 0})
                 self._program()
                 self._verify()
-        except LinkError:
+        except LinkError as error:
             # Awake and unprogrammed, a chip may be lit at its defaults.
             if woken_here:
                 self.cut()
+            if woken_here and not self.wakes_dark:
+                # Each attempt may be a blink, so they grow rarer.
+                skips = self._skips_after_failure
+                self._skipped_wakes = [str(error)] * skips
+                self._skips_after_failure = min(2 * skips + 1, _MOST_SKIPPED_WAKES)
             raise
+        self._skips_after_failure = 0
         self._just_checked = True
 
     def _load(self) -> None:
@@ -262,7 +279,7 @@ class I2cDriver(Driver[S]):
         if register == self._map.fault_register:
             shown = {name for bits, name in self._map.faults.items() if bits.extract(byte)}
             self._faults |= shown
-            self._latched_off |= "over-current" in shown
+            self._latched_off |= not shown.isdisjoint(self.settings.latching_faults)
             self.stuck_faults &= shown
         return byte
 

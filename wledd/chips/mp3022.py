@@ -44,6 +44,8 @@ def waveform(bits: Sequence[int], clock_hz: int) -> bytes:
 
 
 class Settings(ChipSettings):
+    unused_facts = ("inductor_uh", "output_capacitor_uf")
+
     max_current_ma: Annotated[float, Number(0.01, 30)] = max_current()
     riset_kohm: Annotated[float, Number(4.17, 125)] = Field(description="The resistor on ISET.")
     spi: Annotated[str, DevicePath] = Field(description="The spidev whose MOSI drives DATA.")

@@ -120,6 +120,13 @@ class Settings(I2cSettings):
 class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
+    def _set_level(self, code: int) -> None:
+        if self._lit and code != self._code:
+            # EN shares the level's register, so after a brown-out this write would start the
+            # converter with the default over-voltage point.
+            self._write(OVP.register, self._shadow[OVP.register])
+        super()._set_level(code)
+
     def cycle(self) -> None:
         super().cycle()
         if self._awake:

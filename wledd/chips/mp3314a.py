@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wledd.chips import design
-from wledd.chips.design import Boost, Finding, judge
+from wledd.chips import mp3314a_design
+from wledd.chips.design import Finding
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
@@ -78,6 +78,7 @@ class ExtraWrite(Table):
 
 class Settings(I2cSettings):
     registers = REGISTERS
+    latching_faults = frozenset({"over-current"})
     strobe_range_hz = (50, 5000)
     starter = {  # noqa: RUF012
         "strings": "the LED pins in use, such as [1, 2, 5, 6]",
@@ -135,7 +136,7 @@ class Settings(I2cSettings):
     )
 
     def conflicts(self) -> Iterator[Conflict]:
-        if self.vout_v >= self.ovp_v or self._output_v >= self.ovp_v:
+        if self.vout_v >= self.ovp_v or self.output_v >= self.ovp_v:
             yield Conflict("vout_v", f"allowed: below ovp_v ({self.ovp_v:g})")
         yield from self._current_conflicts("riset_kohm and imax_ma")
 
@@ -156,12 +157,12 @@ class Settings(I2cSettings):
         return bool(self.pwm1 and self.pwm2)
 
     @property
-    def _gain(self) -> float:
+    def gain(self) -> float:
         return _ISET_KOHM / self.riset_kohm if self.riset_kohm else 1
 
     @property
     def _range_ma(self) -> float:
-        enough = (imax for imax in IMAX.codes if imax * self._gain >= self.max_current_ma)
+        enough = (imax for imax in IMAX.codes if imax * self.gain >= self.max_current_ma)
         return self.imax_ma or next(enough, max(IMAX.codes))
 
     @property
@@ -169,11 +170,11 @@ class Settings(I2cSettings):
         return round((self.vout_v - _VO_BASE_V) / _VO_STEP_V)
 
     @property
-    def _output_v(self) -> float:
+    def output_v(self) -> float:
         return _VO_BASE_V + self._vo_code * _VO_STEP_V
 
     def ladder(self) -> Ladder:
-        full_scale_ma = self._range_ma * self._gain
+        full_scale_ma = self._range_ma * self.gain
         return Ladder(range(1, 4096), lambda code: full_scale_ma * code / 4095, self.max_current_ma)
 
     def setup_codes(self) -> Codes:
@@ -212,95 +213,7 @@ class Settings(I2cSettings):
             yield f"undocumented register {write.address:#04x} may be {write.value:#04x}"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
-        yield design.over_voltage(self._output_v, self.ovp_v, self.ovp_v)
-        yield self._power_up_finding(strobe)
-        facts = self.electrical or design.Electrical()
-        # The inductor may have its own supply, below the 3 V that the chip's VIN pin needs.
-        yield from design.input_range(facts, 2.5, 30)
-        yield from design.steps_up(facts, self._output_v)
-        # The datasheet gives 187.5 mV at 20 mA; a current sink needs more in proportion.
-        needed_v = facts.output_v(0.1875 * max(1, self.max_current_ma / 20))
-        spare_v = self._output_v - needed_v if needed_v else 0
-        if needed_v:
-            yield judge(
-                "output headroom",
-                f"{self._output_v:.1f} V for strings that need {needed_v:.1f} V leaves "
-                f"{spare_v:.1f} V; a short is declared at {self.short_threshold_v:g} V",
-                f"set vout_v 1 to 2 V above {needed_v:.1f}",
-                unsafe=not 0 < spare_v < self.short_threshold_v,
-                marginal=not 0.3 < spare_v < 0.8 * self.short_threshold_v,
-            )
-        load_ma = self.max_current_ma * len(self.strings)
-        if boost := Boost.at_worst(facts, self._output_v, load_ma, self.switching_khz):
-            yield boost.duty_limit(0.89 if self.switching_khz == 1250 else 0.90)
-            if facts.inductor_uh:
-                yield self._inductor_finding(boost, facts.inductor_uh)
-                if strobe is None:
-                    yield boost.peak_current(facts.inductor_uh, self.current_limit_a)
-                else:
-                    yield from self._strobe_findings(boost, facts, strobe, spare_v)
-
-    def _power_up_finding(self, strobe: Strobe | None) -> Finding:
-        default_ma = 20 * self._gain
-        allowed_ma = self.max_current_ma
-        if strobe:
-            allowed_ma = min(allowed_ma, strobe.max_average_current_ma / strobe.max_duty)
-        return judge(
-            "power-up current",
-            f"the chip starts enabled at {default_ma:.1f} mA, until wledd next reaches it; "
-            f"the board bears {allowed_ma:.1f} mA",
-            "use a larger ISET resistor, or have the factory program lower defaults",
-            unsafe=False,
-            marginal=default_ma > allowed_ma,
-        )
-
-    def _inductor_finding(self, boost: Boost, inductor_uh: float) -> Finding:
-        """Equation 2."""
-        volts = boost.input_v * (boost.output_v - boost.input_v) / boost.output_v
-        most_uh = volts / (boost.switching_hz * self.current_limit_a) * 1e6
-        return judge(
-            "inductor bounds",
-            f"{inductor_uh:g} µH; discontinuous conduction needs {most_uh:.2f} µH or less",
-            "use a smaller inductor, or a lower switching_khz or current_limit_a",
-            unsafe=False,
-            marginal=inductor_uh > most_uh,
-        )
-
-    def _strobe_findings(
-        self, boost: Boost, facts: design.Electrical, strobe: Strobe, droop_v: float
-    ) -> Iterator[Finding]:
-        """Equation 3: the capacitor feeds the pulse, and the converter refills it."""
-        assert facts.inductor_uh
-        vin, vout, limit_a = boost.input_v, boost.output_v, self.current_limit_a
-        input_a = limit_a**2 * facts.inductor_uh * 1e-6 * boost.switching_hz * vout
-        input_a /= 2 * vin * (vout - vin)
-        # The equation is for discontinuous conduction; the mean can never pass the peak.
-        input_w = vin * min(input_a, limit_a)
-        average_ma = min(strobe.max_average_current_ma, self.max_current_ma * strobe.max_duty)
-        average_w = vout * average_ma * len(self.strings) / 1e3
-        yield judge(
-            "strobe power",
-            f"the LEDs take {average_w:.2f} W on average; at its current limit the converter "
-            f"draws {input_w:.2f} W",
-            "raise current_limit_a or the input voltage, or lower max_average_current_ma",
-            unsafe=average_w > input_w,
-            marginal=average_w > input_w * facts.efficiency,
-        )
-        if not facts.output_capacitor_uf or droop_v <= 0:
-            return
-        # Of the pulses that carry the full average, the tallest drains the capacitor most.
-        duty = average_ma / self.max_current_ma
-        energy = strobe.rate_hz * (vout**2 - (vout - droop_v) ** 2)
-        least_uf = max(0, 2 * duty * (vout * boost.load_a - input_w) / energy * 1e6)
-        most_uf = 2 * (1 - strobe.max_duty) * input_w / energy * 1e6
-        yield judge(
-            "strobe capacitor",
-            f"{facts.output_capacitor_uf:g} µF; a droop of {droop_v:.1f} V at "
-            f"{strobe.rate_hz:g} Hz needs {least_uf:.0f} to {most_uf:.0f} µF",
-            "choose a capacitor in that range, or change vout_v to move the range",
-            unsafe=facts.output_capacitor_uf < least_uf,
-            marginal=facts.output_capacitor_uf > most_uf,
-        )
+        return mp3314a_design.review(self, strobe)
 
 
 class Mp3314a(I2cDriver[Settings]):
@@ -316,6 +229,10 @@ class Mp3314a(I2cDriver[Settings]):
     @property
     def lights_by_itself(self) -> bool:
         return not self.settings.enable_gpio and not self._pwms
+
+    @property
+    def wakes_dark(self) -> bool:
+        return bool(self._pwms)
 
     def connect(self) -> None:
         # Before the bus, which may be missing: nothing in the chip limits a runaway pulse.

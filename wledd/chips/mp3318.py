@@ -84,6 +84,7 @@ def _exponential_ma(code: int) -> float:
 
 class Settings(I2cSettings):
     registers = REGISTERS
+    unused_facts = ("output_capacitor_uf",)
     starter = {"strings": "the LED pins in use, such as [1, 2]"}  # noqa: RUF012
 
     i2c_address: I2cAddress = fixed_address(REGISTERS.address)
@@ -253,6 +254,8 @@ class Settings(I2cSettings):
     def inferences(self) -> Iterator[str]:
         if self.ramp_us_per_step:
             yield "a new level during a ramp takes over from where the ramp is"
+            if not self.enable_gpio:
+                yield "clearing SLPEN ends the ramp that follows switching off"
         if self.flash_max_current_ma:
             yield f"{self.flash_cooldown_s:g} s after a flash is enough to cool down"
 
@@ -320,6 +323,10 @@ class Mp3318(I2cDriver[Settings]):
         super()._show(code, output)
 
     def _switch_off(self) -> None:
+        was_lit = self._lit
         super()._switch_off()
+        if was_lit and self._awake:
+            # The ramp applies to EN too, and would keep the LEDs lit for up to 2 s.
+            self._set({SLPEN: 0})
         if self._pwm:
             self._pwm.idle()

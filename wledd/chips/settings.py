@@ -57,8 +57,13 @@ class ChipSettings(Table):
     readable: ClassVar[bool] = False
     """Whether faults and settings can be read back."""
 
+    latching_faults: ClassVar[frozenset[str]] = frozenset()
+    """Those that leave the chip dark until it is switched off and on."""
+
     latches_faults_unseen: ClassVar[bool] = False
     strobe_range_hz: ClassVar[tuple[float, float] | None] = None
+    unused_facts: ClassVar[tuple[str, ...]] = ()
+    """The electrical facts that none of the chip's design rules needs."""
 
     model: str = Field(description="The part number.")
     max_current_ma: float
