@@ -76,8 +76,9 @@
       <arg name="brightness" type="u" direction="out"/>
     </method>
     <!--
-      Change the timing and keep the average current. The reply waits, for up to a second,
-      until the chips have been written.
+      Change the timing and keep the average current. The reply waits until the chips have been
+      written. If one is offline or takes over a second, the reply is IOError and the timing waits
+      for it. A longer panel duty than the board file's is also saved first, which can take 2 s.
     -->
     <method name="SetStrobe">
       <arg name="rate_hz" type="d" direction="in"/>

@@ -25,7 +25,7 @@ def test_any_teaching_keeps_the_last_choice_and_a_curve_that_never_falls(curve, 
     room = Room(curve=curve)
     for lux, percent in choices:
         room.policy.restart(room.now_s)
-        room.light(lux, 1)
+        room.light(lux, 3)
         room.choose(percent)
     assert room.light(lux, 90) == []
 
@@ -86,7 +86,7 @@ def test_a_choice_just_after_the_lamp_goes_off_is_for_the_dark(lux):
 def test_a_choice_under_the_shadow_of_a_hand_is_for_the_room(lux):
     room = Room()
     room.light(500, 60)
-    room.light(lux, 1)
+    room.light(lux, 3)
     room.choose(80)
     assert room.light(lux, 1) + room.light(500, 120) == []
     assert room.policy.learned == ((500, 80),)

@@ -186,3 +186,52 @@ async def test_a_flash_stuck_behind_a_slow_bus_is_withdrawn(rig):
         await light.flash(40, 100)
     await rig.wait(10)
     assert not [line for line in rig.writes() if "0x17=" in line]
+
+
+async def test_a_cap_arrives_on_time_during_a_long_fade_and_lifts_without_a_jump(rig):
+    light = await rig.start(board(default_brightness=1000))
+    light.set_brightness(100, "test", 600_000)
+    light.set_cap("heat", Cap(500, "thermal", protective=True))
+    await rig.wait(1.05)
+    assert rig.ma == approx(10, abs=0.02)
+    light.set_cap("heat", None)
+    await rig.wait(0.1)
+    assert rig.ma == approx(10, abs=0.02)
+    await rig.wait(600)
+    assert rig.ma == approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "slow",
+    [
+        lambda light: light.set_brightness(900, "test", 600_000),
+        lambda light: light.set_cap("client", Cap(100, "idle", held=True), 600_000),
+    ],
+)
+async def test_a_long_fade_cannot_stretch_a_cap_that_is_coming_down(rig, slow):
+    light = await rig.start(board(default_brightness=1000))
+    light.set_cap("heat", Cap(500, "thermal", protective=True))
+    await rig.wait(0.1)
+    slow(light)
+    await rig.wait(0.95)
+    assert rig.ma == approx(10, abs=0.02)
+
+
+async def test_a_cap_does_not_hurry_a_slow_rise(rig):
+    light = await rig.start(board(default_brightness=100))
+    light.set_brightness(1000, "test", 100_000)
+    light.set_cap("heat", Cap(800, "thermal", protective=True))
+    await rig.wait(10)
+    assert light.actual_brightness == approx(170, abs=2)
+
+
+async def test_switching_off_does_not_wait_for_the_hardware_ramp(rig):
+    light = await rig.start(board(MP3318 | {"ramp_us_per_step": 1000}, default_brightness=1000))
+    await rig.wait(3)
+    light.set_power(False)
+    await rig.wait(0.01)
+    assert rig.ma == 0
+    await rig.set(10)
+    light.set_power(True)
+    await rig.wait(0.1)
+    assert (rig.ma, rig.violations) == (approx(0.2, abs=0.01), [])

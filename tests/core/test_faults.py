@@ -5,7 +5,8 @@ import logging
 import pytest
 from pytest import approx
 
-from tests.boards import GPIO, MP3022, MP3309C, MP3314A, MP3318, board
+from tests.boards import GPIO, HEADSET, MP3022, MP3309C, MP3314A, MP3318, STROBE, board
+from tests.rig import refuse
 
 pytestmark = pytest.mark.looptime
 
@@ -216,3 +217,43 @@ async def test_a_chip_that_is_off_is_not_woken_by_a_resume_or_by_retries(rig):
     light.set_asleep(True), light.set_asleep(False)
     await rig.wait(5)
     assert rig.log == []
+
+
+@pytest.mark.parametrize("reaction", ["report", "derate"])
+async def test_a_chip_that_latches_itself_off_is_lit_again_whatever_the_reaction(rig, reaction):
+    light = await rig.start(board(MP3314A, faults={"over_current": reaction}))
+    rig.model.inject("over-current", lasting=False)
+    await rig.wait(90)
+    assert (rig.ma, light.health) == (approx(13.5, abs=0.01), "ok")
+
+
+async def test_a_level_change_after_a_brown_out_keeps_the_over_voltage_point(rig):
+    await rig.start(board(MP3309C))
+    rig.model.power_loss()
+    await rig.wait(0.1)
+    assert await rig.set(1000) == 20
+    assert rig.model.registers[0x01] & 0x18 == 0b10 << 3  # 24 V
+
+
+@pytest.mark.parametrize(("chip", "strobe"), [(MP3318, None), (HEADSET, STROBE)])
+async def test_a_chip_that_is_off_comes_back_online_without_lighting(rig, chip, strobe):
+    light = await rig.start(board(chip | {"enable_gpio": GPIO}, strobe=strobe))
+    rig.fail = refuse("i2c")
+    await rig.wait(2)
+    light.set_power(False)
+    await rig.wait(2)
+    seen = set()
+    rig.sim.after_operation = lambda line: seen.add(rig.ma)
+    rig.fail = refuse("nothing")
+    await rig.wait(10)
+    assert (light.health, seen) == ("ok", {0})
+
+
+async def test_a_silent_chip_that_wakes_lit_is_woken_ever_more_rarely(rig):
+    rig.fail = refuse("0x28")
+    light = await rig.start(board(MP3314A | {"enable_gpio": GPIO}))
+    await rig.wait(120)
+    assert 5 <= sum(line.startswith("gpio") and line.endswith("high") for line in rig.log) <= 12
+    rig.fail = refuse("nothing")
+    await rig.wait(17)
+    assert light.actual_brightness == 300

@@ -148,6 +148,41 @@ async def test_dimming_caps_and_blanking_are_not_learned(rig, auto):
     assert (light.learned, rig.ma) == ((), 0)
 
 
+async def test_a_step_during_an_idle_dim_starts_from_the_users_level(rig, auto):
+    light = await auto()
+    light.set_cap("client", Cap(50, "idle", held=True))
+    await rig.wait(5)
+    assert (light.step(-1, "test"), light.learned) == (400, ((100, 40),))
+
+
+async def test_a_choice_made_while_off_is_kept_for_the_light_it_comes_on_in(rig, put, auto):
+    light = await auto()
+    light.set_power(False)
+    await rig.set(800)
+    put("room", lux=1000)
+    light.set_power(True)
+    await rig.wait(120)
+    assert (light.brightness, light.learned) == (800, ((1000, 80),))
+
+
+async def test_a_choice_made_while_the_sensor_is_dead_is_not_learned(rig, put, auto):
+    light = await auto()
+    put("room", lux="?")
+    await rig.wait(60)
+    await rig.set(900)
+    assert (light.brightness, light.learned) == (900, ())
+
+
+@pytest.mark.parametrize(("zero_s", "lowest"), [(2, 450), (3, 100)])
+async def test_a_zero_at_switch_on_must_last(rig, put, auto, zero_s, lowest):
+    light = await auto()
+    light.set_power(False)
+    put("room", lux=0)
+    light.set_power(True)
+    await rig.wait(zero_s)
+    assert light.brightness == lowest
+
+
 async def test_the_first_readings_after_resume_are_ignored(rig, put, auto):
     """gnome-adaptive-brightness 9."""
     light = await auto()
@@ -184,6 +219,34 @@ async def test_a_hot_device_starts_under_its_cap(rig, put):
         board(thermal=THERMAL | {"sensor": put("zone", temp=70_000)}, default_brightness=900)
     )
     assert seen == {0, 4}
+
+
+@pytest.mark.parametrize(
+    "darken", [lambda b, dark: b.set_power(not dark), lambda b, dark: b.set_asleep(dark)]
+)
+async def test_a_device_that_grew_hot_in_the_dark_comes_on_under_its_cap(rig, put, darken):
+    thermal = THERMAL | {"sensor": put("zone", temp=30_000)}
+    darken(light := await rig.start(board(thermal=thermal, default_brightness=900)), True)
+    await rig.wait(1)
+    put("zone", temp=70_000)
+    seen = set()
+    rig.sim.after_operation = lambda line: seen.add(round(rig.ma))
+    darken(light, False)
+    await rig.wait(2)
+    assert seen == {0, 4}
+
+
+async def test_a_stuck_thermometer_does_not_keep_the_screen_dark(rig, put):
+    light = await rig.start(board(thermal=THERMAL | {"sensor": put("zone", temp=30_000)}))
+    light.set_power(False)
+    await rig.wait(1)
+    rig.job_delay_s = 20
+    light.set_power(True)
+    await rig.wait(0.2)
+    rig.job_delay_s = 0
+    assert rig.ma == 0
+    await rig.wait(0.1)
+    assert rig.ma > 0
 
 
 @pytest.mark.parametrize(("safe", "limit"), [(None, 200), (50, 500)])

@@ -5,7 +5,7 @@ import json
 import pytest
 from pytest import approx
 
-from tests.boards import HEADSET, MP3309C, MP3318, STROBE, board, pin
+from tests.boards import HEADSET, MP3309C, MP3312L, MP3318, STROBE, board, pin
 from wledd.core.backlight import Cap
 
 pytestmark = pytest.mark.looptime
@@ -86,6 +86,7 @@ async def test_writes_are_two_seconds_apart_and_the_last_choice_is_written(rig, 
         "\0\0\0\0",
         "[" * 10_000,
         VERSION_1.replace("420", "-1"),
+        VERSION_1.replace("72.0", "0"),
         VERSION_1.replace(": 1,", ": 2,"),
     ],
     ids=lambda content: content[:20].encode().hex(),
@@ -173,3 +174,36 @@ async def test_a_reload_of_a_pwm_dimmed_chip_never_overshoots(rig, chip, change)
         board(chip | change, default_brightness=1000 if "max_current_ma" in change else 300)
     )
     assert 5.9 < seen[-1] <= max(seen) <= 6.2
+
+
+async def test_a_failed_save_is_tried_again(rig):
+    draft = state_file(rig).with_suffix(".new")
+    draft.symlink_to("/dev/full")
+    await rig.start(board())
+    await rig.set(100)
+    await rig.wait(5)
+    draft.unlink()
+    await rig.wait(30)
+    assert json.loads(state_file(rig).read_text())["backlights"]["panel"]["brightness"] == 100
+
+
+async def test_the_level_before_blanking_keeps_its_share_across_a_new_scale(rig):
+    await rig.start(board(zero="off"))
+    await rig.set(800), await rig.set(0)
+    light = await rig.reload(board(zero="off", max_brightness=10_000))
+    light.set_balance(0)
+    assert (await rig.restart()).brightness == 8000
+
+
+async def test_a_new_name_does_not_light_a_chip_that_a_fault_switched_off(rig):
+    await rig.start(board(faults={"retries": 0}))
+    rig.model.inject("output-short", lasting=False)
+    await rig.wait(2)
+    light = await rig.reload(board(faults={"retries": 0}, name="renamed"))
+    await rig.wait(5)
+    assert (light.actual_brightness, light.faults) == (0, ["output-short"])
+
+
+async def test_a_design_that_check_calls_unsafe_is_warned_of(rig, caplog):
+    await rig.start(board(MP3312L | {"max_current_ma": 10}))
+    assert "panel: mp3312l: UNSAFE power-up current" in caplog.text

@@ -5,6 +5,7 @@ from tests.boards import HEADSET, MP3314A, MP3318, STROBE, board, pin
 from tests.rig import refuse
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.links.base import PwmState
+from wledd.resources import shipped
 from wledd.sim.wiring import pwm_wire
 
 pytestmark = pytest.mark.looptime
@@ -138,3 +139,34 @@ async def test_an_eye_that_fails_only_when_lit_does_not_make_the_other_flash(rig
     rig.fail = refuse("nothing")
     await rig.wait(61)
     assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
+
+
+@pytest.mark.parametrize("fault", ["over-current", "led-ground"])
+async def test_retries_after_a_fault_in_one_eye_do_not_flash_the_other(rig, fault):
+    light = await rig.start(board(*TWO_CHIPS, strobe=PANEL))
+    rig.models[1].inject(fault, lasting=True)
+    await rig.wait(1.5)
+    seen = set()
+    rig.sim.after_operation = lambda line: seen.add(eyes(rig)[0])
+    await rig.wait(30)
+    light.clear_faults()
+    await rig.wait(30)
+    assert seen == {0}
+    rig.models[1].clear()
+    light.clear_faults()
+    await rig.wait(0.15)
+    assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
+
+
+async def test_an_enable_pin_darkens_the_eye_whose_bus_is_lost(rig):
+    await rig.start((shipped("config") / "headset-two-chips.toml").read_text())
+    rig.sim.set_bus_present("hmd/mp3314a-2", False)
+    await rig.wait(1.1)
+    assert eyes(rig) == [0, 0]
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_a_tighter_max_duty_does_not_forget_what_the_panel_runs(rig, how):
+    (await rig.start(board(MP3314A, strobe=PANEL))).set_strobe(120, 1000)
+    light = await getattr(rig, how)(board(MP3314A, strobe=PANEL | {"max_duty": 0.1}))
+    assert light.peak_ma == approx(1.2 / 0.12, abs=0.02)

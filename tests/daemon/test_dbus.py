@@ -1,11 +1,12 @@
 import asyncio
+import signal
 import time
 from xml.etree import ElementTree
 
 import pytest
 from dbus_next import MessageType, Variant
 
-from tests.boards import HEADSET, MP3022, MP3309C, STROBE, board
+from tests.boards import HEADSET, MP3022, MP3309C, MP3314A, STROBE, board
 from tests.live import NAME, ROOT, eventually
 from wledd import __version__
 from wledd.resources import shipped
@@ -130,11 +131,11 @@ async def test_a_hold_ends_on_release_or_when_its_client_leaves(running, peer):
     assert (await second.call("Release", "u", cookie)).message_type is MessageType.ERROR
     second.bus.close()
     running.becomes("ActualBrightness", 100)
-    running.config.write_text(board(steps=7))
+    running.config.write_text(board(max_brightness=2000))
     running.ctl("reload")
-    assert running.get("Limit") == 100
+    assert running.get("Limit") == 200
     await first.call("Release", "u", cookie)
-    running.becomes("ActualBrightness", 300)
+    running.becomes("ActualBrightness", 600)
 
 
 async def test_holds_are_bounded(running, peer):
@@ -171,6 +172,20 @@ async def test_set_strobe_replies_once_the_chip_is_written(daemon, peer):
     await client.call("SetStrobe", "du", 120.0, 1000)
     (peak,) = (await client.call("Get", "ss", NAME, "PeakMilliamps", interface=PROPERTIES)).body
     assert peak.value == pytest.approx(30, abs=0.02)
+
+
+def test_set_strobe_fails_while_the_amplitude_cannot_be_lowered(daemon):
+    daemon.start(board(MP3314A, strobe=STROBE | {"source": "panel"}))
+    daemon.ctl("sim", "bus", "gone")
+    assert "the pulses must not grow" in daemon.ctl("strobe", "120", status=1)
+
+
+async def test_a_longer_panel_duty_survives_a_kill_straight_after_the_reply(daemon, peer):
+    text = board(MP3314A, strobe=STROBE | {"source": "panel"})
+    daemon.start(text)
+    await (await peer()).call("SetStrobe", "du", 120.0, 1000)
+    daemon.stop(signal.SIGKILL)
+    assert daemon.start(text).get("StrobeRate") == 120
 
 
 async def test_a_reload_announces_backlights_that_come_and_go(running, peer):

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
 from wledd.chips.levels import OFF, Output
@@ -26,6 +26,9 @@ class Cap(NamedTuple):
     protective: bool = False
     """Guards the hardware, and so outranks the floor."""
 
+    held: bool = False
+    """A client's, for a while. Steps ignore it, so that a dimmed level never becomes a choice."""
+
 
 class Backlight:
     def __init__(self, name: str, settings: BacklightSettings, wiring: Wiring) -> None:
@@ -39,6 +42,7 @@ class Backlight:
         self.lux: float | None = None
         self.caps: dict[Hashable, Cap] = {}
         self.failed_sensors: set[str] = set()
+        self._awaited_caps: set[Hashable] = set()
 
         self.changed: Event[()] = Event()
         """Anything that a front end shows may have changed."""
@@ -52,6 +56,7 @@ class Backlight:
         self._loop = asyncio.get_running_loop()
         self._motion = Motion(self.scale, self.brightness)
         self._last_cause = ""
+        self._request_ends_s = 0.0
         self._running = False
         self._tick: asyncio.TimerHandle | None = None
         self._failures: list[bool | None] = []
@@ -63,7 +68,7 @@ class Backlight:
 
     def take_over(self, old: "Backlight") -> None:
         """Carry on from the backlight of an earlier board file, in what is not a saved choice."""
-        self.power = old.power
+        self.power &= old.power
         self.supervisor.take_over(old.supervisor)
         self._derating.take_over(old._derating)
 
@@ -91,6 +96,7 @@ class Backlight:
             )
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         previous, self.brightness, self._last_cause = self.brightness, value, cause
+        self._request_ends_s = self._loop.time() + fade_ms / 1000 * self.lit
         self._move(fade_ms)
         if value != previous:
             self.requested.emit(value, cause)
@@ -108,9 +114,12 @@ class Backlight:
     def _step(self, steps: int, size: int, cause: str, fade_ms: int | None) -> int:
         # Stepping never ends in the dark, even where 0 means off.
         low = max(self.settings.min_brightness, int(self.settings.zero == "off"))
-        high = self.limit[0]
+        lasting = [cap for cap in self.caps.values() if not cap.held]
+        high = self._limit_under(lasting)[0]
         # During one of auto's slow fades, the user is judging what is on the screen.
-        seen = round(self._position()) if self._last_cause == AUTO else self.brightness
+        fading = self._last_cause == AUTO and self._loop.time() < self._request_ends_s
+        shown = fading and len(lasting) == len(self.caps)
+        seen = round(self._position()) if shown else self.brightness
         origin = min(max(seen, low), high)
         if steps and low <= high:
             value = self.scale.step(origin, steps, size, low, high)
@@ -163,10 +172,26 @@ class Backlight:
             del self.caps[holder]
         else:
             self.caps[holder] = cap
-        if self._target() == self._motion.target:
+        now_s, target = self._loop.time(), self._target()
+        fade_ms = self.settings.limit_fade_ms if fade_ms is None else fade_ms
+        level = None if cap is None else self._cap_level(cap)
+        self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000)
+        if target == self._motion.target:
             self._move(None)
+        elif self._position() < target < self._motion.target:
+            # A cap is no reason to brighten sooner than was asked.
+            self._move(max(fade_ms, round((self._request_ends_s - now_s) * 1000)))
         else:
-            self._move(self.settings.limit_fade_ms if fade_ms is None else fade_ms)
+            self._move(fade_ms)
+
+    def await_cap(self, holder: Hashable, awaited: bool) -> None:
+        """While a cap is awaited the chips are not lit, so a hot device does not start bright."""
+        if awaited:
+            self._awaited_caps.add(holder)
+        elif holder in self._awaited_caps:
+            self._motion.jump(self._target())
+            self._awaited_caps.remove(holder)
+            self._render()
 
     def set_lux(self, lux: float) -> None:
         if lux != self.lux:
@@ -199,13 +224,14 @@ class Backlight:
         return self.power and not self.asleep
 
     @property
+    def follows_panel(self) -> bool:
+        """Whether the timing is a fact about the panel, which wledd cannot change."""
+        return self.settings.strobe is not None and self.settings.strobe.source == "panel"
+
+    @property
     def limit(self) -> tuple[int, str]:
         """The highest brightness that can be had now, and why, or "" if nothing is in the way."""
-        limits = [(self._cap_level(cap), cap.reason) for cap in self.caps.values()]
-        limits.append((math.floor(self.scale.peak_limit()), "peak-current"))
-        level, reason = min(limits)
-        top = self.settings.max_brightness
-        return (level, reason) if level < top else (top, "")
+        return self._limit_under(self.caps.values())
 
     @property
     def actual_brightness(self) -> int:
@@ -248,6 +274,13 @@ class Backlight:
     def _cap_level(self, cap: Cap) -> int:
         return cap.brightness if cap.protective else self._floored(cap.brightness)
 
+    def _limit_under(self, caps: Iterable[Cap]) -> tuple[int, str]:
+        limits = [(self._cap_level(cap), cap.reason) for cap in caps]
+        limits.append((math.floor(self.scale.peak_limit()), "peak-current"))
+        level, reason = min(limits)
+        top = self.settings.max_brightness
+        return (level, reason) if level < top else (top, "")
+
     def _target(self) -> int:
         return min([self._floored(self.brightness), *map(self._cap_level, self.caps.values())])
 
@@ -274,7 +307,8 @@ class Backlight:
         if self.scale.timing:
             brightness = min(brightness, math.floor(self.scale.peak_limit()))
         outputs = self.scale.outputs(brightness) if self.lit else [OFF] * len(self.settings.chip)
-        self.supervisor.show(outputs, brightness)
+        if not (self.lit and self._awaited_caps):
+            self.supervisor.show(outputs, brightness)
         if self._tick:
             self._tick.cancel()
             self._tick = None

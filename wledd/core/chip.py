@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 # Running this long after a retry earns the retries back.
 _PROVEN_S = 60.0
 _LONGEST_WAIT_S = 600.0
+# Longer than any chip takes to detect a fault once it is lit.
+_TRIAL_S = 0.1
 
 # These come from wledd's own observations, not from the chip's fault bits.
 _LINK_FAULTS = {"bus-error", "reset"}
@@ -57,7 +60,7 @@ class Chip:
         """Switched off because of a fault."""
 
         self.unproven = False
-        """It has been offline, and has not been lit since."""
+        """It has been offline or switched off, and has not been lit without trouble since."""
 
         self.fault_changed: Event[str, str, bool] = Event()
         self.wants_derating: Event[str] = Event()
@@ -70,6 +73,9 @@ class Chip:
         self._trips = self._false_returns = 0
         self._retried_at_s = 0.0
         self._retry: asyncio.TimerHandle | None = None
+        self._trial_ends_s: float | None = None
+        """After a fault it must pass a poll at this time or later. Infinite until it is lit."""
+
         self._closed = False
 
     @property
@@ -109,6 +115,8 @@ class Chip:
         """A reload is no reason to forget a fault, or to light a chip that one switched off."""
         self.faults, self.tripped, self._trips = old.faults, old.tripped, old._trips
         self._retried_at_s = old._retried_at_s
+        if old._trial_ends_s is not None:
+            self._put_on_trial()
         if old._retry:
             self._rest(old._retry.when() - self._loop.time())
 
@@ -141,7 +149,7 @@ class Chip:
                     self._logged_errors.clear()
         for name in sorted(report.faults):
             self._react(name, now_s)
-        self.runner.report_clean_polls = bool(self.faults.active)
+        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
         self._on_change()
 
     def _note_reach(self, report: Report) -> None:
@@ -158,8 +166,18 @@ class Chip:
         self.online = report.error is None
         if report.error:
             self.unproven = True
-        elif report.shown and report.shown.output.code is not None:
-            self.unproven, self._false_returns = False, 0
+        elif report.shown and report.shown.output.code is not None and not self.tripped:
+            now_s = self._loop.time()
+            if self._trial_ends_s == math.inf:
+                self._trial_ends_s = now_s + _TRIAL_S
+                self._loop.call_later(_TRIAL_S + 0.001, self.runner.poll)
+            elif self._trial_ends_s is None or (report.polled and now_s >= self._trial_ends_s):
+                self.unproven, self._false_returns, self._trial_ends_s = False, 0, None
+
+    def _put_on_trial(self) -> None:
+        """Its partner stays dark until the fault is seen to have gone."""
+        if self._has_partner:
+            self.unproven, self._trial_ends_s = True, math.inf
 
     def _record(self, name: str, now_s: float, report: Report) -> None:
         news = self.faults.saw(name, now_s, polled=report.polled or report.error is not None)
@@ -173,8 +191,10 @@ class Chip:
         reaction = self._policy.reaction(name)
         if reaction == "derate":
             self.wants_derating.emit(name)
-        elif reaction == "off" and not self.tripped:
+        # A chip that has latched itself off needs the retries, whatever the board chose.
+        if (reaction == "off" or name in self.settings.latching_faults) and not self.tripped:
             self.tripped = True
+            self._put_on_trial()
             self._trips = 1 if now_s - self._retried_at_s > _PROVEN_S else self._trips + 1
             if self._trips > self._policy.retries:
                 self._log(logging.ERROR, f"{name}: off until `wledctl faults --clear`", name)

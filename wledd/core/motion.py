@@ -1,5 +1,7 @@
 """Where a backlight is on its way to a target: by software fade, or by the chips' own ramp."""
 
+from collections.abc import Hashable
+
 from wledd.core.scale import Scale
 from wledd.policy.fade import Fade
 
@@ -14,6 +16,9 @@ class Motion:
         self._ramp: Fade | None = None
         """In the first chip's codes, which is what a hardware ramp is straight in."""
 
+        self._ceilings: dict[Hashable, Fade] = {}
+        """Each cap comes down in its own time, however slow the fade beneath it."""
+
     @property
     def target(self) -> float:
         return self._fade.target
@@ -24,6 +29,19 @@ class Motion:
 
     def jump(self, target: float) -> None:
         self._fade, self._ramp = Fade(target, target), None
+        self._ceilings.clear()
+
+    def set_ceiling(
+        self, holder: Hashable, level: float | None, now_s: float, duration_s: float
+    ) -> None:
+        origin = self.position(now_s)
+        if self._ramp is None and origin < self._fade.at(now_s):
+            # The fade must not show where it would have been without the old ceiling.
+            self._fade = Fade(origin, self.target, now_s, max(0, self.end_s - now_s))
+        if level is None:
+            self._ceilings.pop(holder, None)
+        else:
+            self._ceilings[holder] = Fade(max(origin, level), level, now_s, duration_s)
 
     def go(self, target: float, now_s: float, duration_s: float) -> None:
         origin = self.position(now_s)
@@ -39,14 +57,20 @@ class Motion:
             self._ramp = Fade(before[0], after[0], now_s, ramp_s)
 
     def to_send(self, now_s: float) -> float:
-        return self.target if self._ramp else self._fade.at(now_s)
+        return self.target if self._ramp else self._under_ceilings(now_s)
 
     def ramping(self, now_s: float) -> bool:
         return self._ramp is not None and now_s < self.end_s
 
     def position(self, now_s: float) -> float:
         if self._ramp is None or now_s >= self.end_s or self._ramp.origin == self._ramp.target:
-            return self._fade.at(now_s)
+            return self._under_ceilings(now_s)
         current_ma = self._scale.ladders[0].current_ma(round(self._ramp.at(now_s)))
         low, high = sorted((self._fade.origin, self.target))
         return min(max(self._scale.brightness_of(current_ma / self._scale.full_ma(0)), low), high)
+
+    def _under_ceilings(self, now_s: float) -> float:
+        position = self._fade.at(now_s)
+        if now_s >= self.end_s:
+            return position
+        return min([position, *(ceiling.at(now_s) for ceiling in self._ceilings.values())])

@@ -148,7 +148,8 @@ class ChipRunner:
         self._tried_off = frame is not None and frame.output.code is None
         if not self._connected:
             # Waking a chip only to switch it off would show its defaults for a moment.
-            if frame and self._tried_off and not frame.awaited and self.driver.can_cut:
+            wanted_back = frame and (frame.awaited or (self._error and self.driver.wakes_dark))
+            if frame and self._tried_off and not wanted_back and self.driver.can_cut:
                 self.driver.cut()
                 self._shown = frame
                 return

@@ -215,3 +215,9 @@ class BacklightSettings(Table):
                 "keys and mirror are both set: a desktop that handles the keys too will make "
                 "each press count twice; remove the keys table there"
             )
+
+    def unsafe_findings(self) -> Iterator[str]:
+        for label, chip in zip(self.chip_labels(), self.chip, strict=True):
+            for found in chip.review(self.strobe):
+                if found.verdict == "unsafe":
+                    yield f"{label}: UNSAFE {found.rule}: {found.numbers}; {found.remedy}"

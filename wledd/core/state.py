@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
+from wledd.core.scale import Timing
 from wledd.core.worker import Submit, run_on
 from wledd.errors import UsageError
 from wledd.events import Throttle
@@ -20,10 +21,13 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "state.json"
 SAVE_EVERY_S = 2.0
+_RETRY_S = 30.0
 _MAX_BYTES = 2**20
 
 Lux = Annotated[float, Field(ge=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+Rate = Annotated[float, Field(ge=1, le=100_000)]
+Pulse = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 class Choices(BaseModel):
@@ -35,7 +39,7 @@ class Choices(BaseModel):
     """Like `strobe`, None unless it differs from the board file, so that edits to that count."""
 
     balance: float = 0.0
-    strobe: tuple[float, int] | None = None
+    strobe: tuple[Rate, Pulse] | None = None
     learned: tuple[tuple[Lux, Percent], ...] = ()
 
     @classmethod
@@ -52,7 +56,7 @@ class Choices(BaseModel):
             learned=backlight.learned,
         )
 
-    def restore(self, backlight: Backlight) -> None:
+    def restore(self, backlight: Backlight, timing_is_live: bool = False) -> None:
         """Apply each choice that the board file still allows."""
         scaled = round(self.brightness * backlight.settings.max_brightness / self.max_brightness)
         backlight.brightness = min(
@@ -63,9 +67,15 @@ class Choices(BaseModel):
             backlight.set_auto(backlight.auto if self.auto is None else self.auto)
         with suppress(Refusal):
             backlight.set_balance(self.balance)
-        if self.strobe:
-            with suppress(Refusal):
-                backlight.set_strobe(*self.strobe)
+        if self.strobe and (configured := backlight.scale.board_timing):
+            saved = Timing(*self.strobe)
+            if backlight.follows_panel and saved.duty > configured.duty:
+                # Even if the board file no longer allows it, the panel may be running it.
+                backlight.scale.timing = saved
+            elif timing_is_live or not backlight.follows_panel:
+                # Otherwise the panel may be back at the board's timing, which is the longer.
+                with suppress(Refusal):
+                    backlight.set_strobe(*saved)
 
 
 class _StateFile(BaseModel):
@@ -75,6 +85,10 @@ class _StateFile(BaseModel):
     backlights: dict[str, Choices]
 
 
+def _level(backlight: Backlight, brightness: int) -> dict[str, int]:
+    return {"brightness": brightness, "max_brightness": backlight.settings.max_brightness}
+
+
 class StateStore:
     def __init__(self, folder: Path, submit: Submit) -> None:
         """`submit` runs the writes off the loop, since a disk can block for seconds."""
@@ -82,20 +96,16 @@ class StateStore:
         self._submit = submit
         self._saved = self._read()
         self._backlights: dict[str, Backlight] = {}
-        self._last_lit: dict[str, int] = {}
+        self._last_lit: dict[str, dict[str, int]] = {}
         self._throttle = Throttle(self._start_saving, SAVE_EVERY_S, delay_s=0.1)
         self._saving: asyncio.Task[None] | None = None
         self._unsaved = self._failing = False
+        self._next_save = asyncio.Event()
+        self._retry: asyncio.TimerHandle | None = None
 
     def restore(self, backlight: Backlight) -> None:
         if choices := self._saved.get(backlight.name):
             choices.restore(backlight)
-            strobe = backlight.settings.strobe
-            saved, configured = backlight.scale.timing, backlight.scale.board_timing
-            # After a reboot the panel is back at the board's timing, and wledd cannot tell.
-            # Assuming the longer duty errs on the dim side.
-            if strobe and strobe.source == "panel" and saved and configured:
-                backlight.scale.timing = max(saved, configured, key=lambda timing: timing.duty)
 
     def follow(self, backlight: Backlight) -> None:
         def on_choice() -> None:
@@ -104,9 +114,16 @@ class StateStore:
             self._throttle.request()
 
         self._backlights[backlight.name] = backlight
-        self._last_lit.setdefault(backlight.name, backlight.settings.first_brightness)
+        self._last_lit.setdefault(
+            backlight.name, _level(backlight, backlight.settings.first_brightness)
+        )
         self._note_level(backlight)
         backlight.chosen.listen(on_choice)
+
+    async def next_save(self) -> None:
+        """Return once the choices made so far are on disk, or have failed to get there."""
+        self._throttle.request()
+        await self._next_save.wait()
 
     async def flush(self) -> None:
         self._throttle.cancel()
@@ -119,7 +136,7 @@ class StateStore:
     def _note_level(self, backlight: Backlight) -> None:
         """Where 0 means off it is blanking, and the level before it is the one to keep."""
         if backlight.brightness or backlight.settings.zero != "off":
-            self._last_lit[backlight.name] = backlight.brightness
+            self._last_lit[backlight.name] = _level(backlight, backlight.brightness)
 
     def _start_saving(self) -> None:
         if self._saving and not self._saving.done():
@@ -129,11 +146,13 @@ class StateStore:
 
     async def _save(self) -> None:
         self._unsaved = False
+        this_save, self._next_save = self._next_save, asyncio.Event()
+        if self._retry:
+            self._retry.cancel()
         # A backlight that has left the board file keeps its entry, in case it returns.
         for name, backlight in self._backlights.items():
             self._note_level(backlight)
-            level = {"brightness": self._last_lit[name]}
-            self._saved[name] = Choices.of(backlight).model_copy(update=level)
+            self._saved[name] = Choices.of(backlight).model_copy(update=self._last_lit[name])
         text = _StateFile(version=1, backlights=self._saved).model_dump_json(indent=2)
         try:
             await run_on(self._submit, lambda: self._write(text))
@@ -142,6 +161,8 @@ class StateStore:
             if not self._failing:
                 log.warning("cannot save %s: %s; carrying on", self._path, error.strerror)
             self._unsaved = self._failing = True
+            self._retry = asyncio.get_running_loop().call_later(_RETRY_S, self._throttle.request)
+        this_save.set()
 
     def _write(self, text: str) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)

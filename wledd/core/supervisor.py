@@ -57,7 +57,7 @@ class Supervisor:
         self._schedule_poll()
 
     def take_over(self, old: "Supervisor") -> None:
-        self.next_flash_s = old.next_flash_s
+        self.next_flash_s = max(self.next_flash_s, old.next_flash_s)
         predecessors = {(chip.settings.model, chip.settings.place): chip for chip in old.chips}
         for chip in self.chips:
             if predecessor := predecessors.get((chip.settings.model, chip.settings.place)):
@@ -83,6 +83,15 @@ class Supervisor:
     async def settled(self) -> None:
         """Return once each chip has done, or failed, what it has been asked so far."""
         await asyncio.gather(*(chip.runner.settled() for chip in self.chips))
+
+    async def confirmed(self, patience_s: float) -> bool:
+        """Whether each chip is known to hold what it has been asked so far."""
+        try:
+            async with asyncio.timeout(patience_s):
+                await self.settled()
+        except TimeoutError:
+            return False
+        return all(chip.shown for chip in self.chips)
 
     async def flash(self, current_ma: float, duration_ms: int, obstacle: str | None) -> None:
         rests_s = [chip.settings.flash_rest_s for chip in self.chips]

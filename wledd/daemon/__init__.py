@@ -82,7 +82,7 @@ async def run(config: Config, options: Options) -> None:
                     await reload()
 
         stack.callback(_file_tree(options.runtime_dir / "backlight", registry).close)
-        api = Api(session, registry, reload)
+        api = Api(session, registry, state, reload)
         if simulation:
             simulation.export(api.server)
         SleepGuard(session, registry)

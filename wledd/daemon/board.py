@@ -20,7 +20,6 @@ from wledd.frontends.mirror import Mirror
 from wledd.host import sensors
 from wledd.host.ambient import AutoBrightness
 from wledd.host.limits import BatteryLimit, ThermalLimit
-from wledd.host.sampler import Sampler
 from wledd.host.sensor_proxy import SensorProxy
 from wledd.links.base import Hardware
 from wledd.links.linux import LinuxHardware
@@ -32,8 +31,6 @@ T = TypeVar("T")
 
 SENSOR_PROXY = "sensor-proxy"
 _RELEASE_PATIENCE_S = 2.0
-# The first light waits this long for its caps, so that a hot device does not start bright.
-_FIRST_READING_PATIENCE_S = 0.25
 
 
 class Platform:
@@ -81,11 +78,13 @@ class Board:
             leaving = [backlight for name, backlight in old.items() if name not in kept]
             await self._stop(leaving, lambda chip: chip.place not in staying)
             backlights = {
-                name: kept.get(name) or self._create(name, settings, old.get(name))
+                name: kept.get(name) or self._create(name, settings, leaving)
                 for name, settings in config.backlights.items()
             }
             self._registry.replace_all(backlights)
-            await asyncio.gather(*(self._start(b) for n, b in backlights.items() if n not in kept))
+            for name, backlight in backlights.items():
+                if name not in kept:
+                    self._start(backlight)
 
     async def close(self) -> None:
         """Leave the chips as they are, so that a restart does not blink them."""
@@ -103,38 +102,37 @@ class Board:
             async with asyncio.timeout(_RELEASE_PATIENCE_S):
                 await asyncio.gather(*closing_down)
 
-    def _create(self, name: str, settings: BacklightSettings, old: Backlight | None) -> Backlight:
+    def _create(
+        self, name: str, settings: BacklightSettings, leaving: list[Backlight]
+    ) -> Backlight:
         def wiring(label: str, chip: ChipSettings) -> tuple[Driver[Any], Submit]:
             driver = self._platform.driver(f"{name}/{label}", chip, settings)
             return driver, self._threads.for_bus(chip.bus)
 
         backlight = Backlight(name, settings, wiring)
-        if old:
-            Choices.of(old).restore(backlight)
-            backlight.take_over(old)
+        namesake = next((old for old in leaving if old.name == name), None)
+        if namesake:
+            Choices.of(namesake).restore(backlight, timing_is_live=namesake.follows_panel)
         else:
             self._state.restore(backlight)
+        places = {chip.place for chip in settings.chip}
+        for old in leaving:
+            if old is namesake or any(chip.place in places for chip in old.settings.chip):
+                backlight.take_over(old)
         self._state.follow(backlight)
-        for caution in settings.cautions():
+        for caution in (*settings.cautions(), *settings.unsafe_findings()):
             log.warning("%s: %s", name, caution)
         return backlight
 
-    async def _start(self, backlight: Backlight) -> None:
+    def _start(self, backlight: Backlight) -> None:
         settings = backlight.settings
         stack = self._attachments[backlight.name] = ExitStack()
-        limits: list[Sampler[Any]] = []
         if thermal := settings.thermal:
             read_heat = self._reader(sensors.read_celsius, "temperature", thermal.sensor)
-            limits.append(ThermalLimit(backlight, thermal, read_heat))
+            stack.callback(ThermalLimit(backlight, thermal, read_heat).close)
         if battery := settings.battery:
             read_charge = self._reader(sensors.read_battery, "battery", battery.supply or "")
-            limits.append(BatteryLimit(backlight, battery, read_charge))
-        with suppress(TimeoutError):
-            for limit in limits:
-                stack.callback(limit.close)
-            async with asyncio.timeout(_FIRST_READING_PATIENCE_S):
-                for limit in limits:
-                    await limit.first_result.wait()
+            stack.callback(BatteryLimit(backlight, battery, read_charge).close)
         backlight.start()
 
         if ambient := settings.ambient:

@@ -27,7 +27,7 @@ class AutoBrightness(Sampler[float]):
         self._policy = AmbientPolicy(settings.curve, backlight.learned, settings.screen_lux)
         backlight.learned = self._policy.learned
         self._release = release
-        self._slept = False
+        self._slept = self._chosen_while_off = False
         self._failing_since_s: float | None = None
         super().__init__(backlight, read, settings.interval_ms)
         self._stops = [
@@ -37,16 +37,26 @@ class AutoBrightness(Sampler[float]):
 
     @property
     def needed(self) -> bool:
-        backlight = self.backlight
         # Auto must not light a screen that the user blanked by way of 0.
-        blanked = backlight.brightness == 0 and backlight.settings.zero == "off"
-        return backlight.lit and backlight.auto and not blanked
+        return self.backlight.lit and self.backlight.auto and not self._blanked
+
+    @property
+    def _blanked(self) -> bool:
+        return self.backlight.brightness == 0 and self.backlight.settings.zero == "off"
+
+    @property
+    def _stale(self) -> bool:
+        since_s = self._failing_since_s
+        return since_s is not None and self._loop.time() - since_s > _STALE_AFTER_S
 
     def on_start(self) -> None:
         self._policy.restart(self._loop.time(), _SETTLE_AFTER_SLEEP_S if self._slept else 0)
-        self._slept = False
+        if self._chosen_while_off:
+            self._teach()
+        self._slept = self._chosen_while_off = False
 
     def on_stop(self) -> None:
+        self._failing_since_s = None
         self._release()
 
     def on_failure(self) -> None:
@@ -55,7 +65,7 @@ class AutoBrightness(Sampler[float]):
 
     def on_value(self, value: float) -> None:
         backlight, now_s = self.backlight, self._loop.time()
-        if self._failing_since_s is not None and now_s - self._failing_since_s > _STALE_AFTER_S:
+        if self._stale:
             self._policy.restart(now_s)
         self._failing_since_s = None
         move = self._policy.sample(now_s, value, backlight.scale.share(backlight.actual_brightness))
@@ -73,9 +83,17 @@ class AutoBrightness(Sampler[float]):
 
     def _learn(self, brightness: int, cause: str) -> None:
         """Caps, holds and power make no request, so they cannot be learned."""
-        if cause != AUTO and self.needed:
-            self._policy.teach(100 * brightness / self.backlight.settings.max_brightness)
-            self._publish_lessons()
+        if cause == AUTO:
+            return
+        if not self.backlight.lit:
+            # Learned for the light that the screen comes on in.
+            self._chosen_while_off = self.backlight.auto and not self._blanked
+        elif self.needed and not self._stale:
+            self._teach()
+
+    def _teach(self) -> None:
+        self._policy.teach(100 * self.backlight.brightness / self.backlight.settings.max_brightness)
+        self._publish_lessons()
 
     def _publish_lessons(self) -> None:
         if self._policy.learned != self.backlight.learned:
@@ -83,5 +101,6 @@ class AutoBrightness(Sampler[float]):
 
     def _watch(self) -> None:
         self._slept |= self.backlight.asleep
+        self._chosen_while_off &= self.backlight.auto
         if self._policy.learned and not self.backlight.learned:
             self._policy.forget()

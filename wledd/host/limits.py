@@ -1,19 +1,52 @@
 """Turns temperature and battery readings into caps."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from wledd.core.backlight import Backlight, Cap
 from wledd.core.settings import BatterySettings, ThermalSettings
 from wledd.host.sampler import Sampler
 from wledd.policy.limits import BatteryPolicy, ThermalPolicy
 
+T = TypeVar("T")
 
-def _cap(backlight: Backlight, percent: float, reason: str, protective: bool) -> Cap | None:
-    level = round(percent / 100 * backlight.settings.max_brightness)
-    return Cap(level, reason, protective) if percent < 100 else None
+_FIRST_READING_PATIENCE_S = 0.25
 
 
-class ThermalLimit(Sampler[float]):
+class _Limit(Sampler[T]):
+    """Nothing is read in the dark, so the light waits a moment for a fresh reading."""
+
+    def __init__(
+        self, backlight: Backlight, read: Callable[[], Awaitable[T]], interval_ms: int
+    ) -> None:
+        self._patience: asyncio.TimerHandle | None = None
+        backlight.await_cap(self.kind, True)
+        super().__init__(backlight, read, interval_ms)
+
+    def on_start(self) -> None:
+        self._patience = self._loop.call_later(_FIRST_READING_PATIENCE_S, self._admit_light)
+
+    def on_stop(self) -> None:
+        if self._patience:
+            self._patience.cancel()
+        if not self.backlight.lit:
+            self.backlight.await_cap(self.kind, True)
+
+    def on_failure(self) -> None:
+        self._admit_light()
+
+    def _limit(self, percent: float, reason: str, protective: bool) -> None:
+        level = round(percent / 100 * self.backlight.settings.max_brightness)
+        cap = Cap(level, reason, protective) if percent < 100 else None
+        self.backlight.set_cap(self.kind, cap)
+        self._admit_light()
+
+    def _admit_light(self) -> None:
+        self.backlight.await_cap(self.kind, False)
+
+
+class ThermalLimit(_Limit[float]):
     kind = "temperature"
     consequence = "falling to the safe cap"
 
@@ -26,16 +59,13 @@ class ThermalLimit(Sampler[float]):
         super().__init__(backlight, read, settings.interval_ms)
 
     def on_value(self, value: float) -> None:
-        self._limit(self._policy.cap(value), "thermal")
+        self._limit(self._policy.cap(value), "thermal", protective=True)
 
     def on_failure(self) -> None:
-        self._limit(self._safe_percent, "thermal-sensor")
-
-    def _limit(self, percent: float, reason: str) -> None:
-        self.backlight.set_cap(self.kind, _cap(self.backlight, percent, reason, protective=True))
+        self._limit(self._safe_percent, "thermal-sensor", protective=True)
 
 
-class BatteryLimit(Sampler[tuple[float, bool]]):
+class BatteryLimit(_Limit[tuple[float, bool]]):
     kind = "battery"
     consequence = "keeping the last cap"
 
@@ -51,5 +81,4 @@ class BatteryLimit(Sampler[tuple[float, bool]]):
         super().__init__(backlight, read, settings.interval_ms)
 
     def on_value(self, value: tuple[float, bool]) -> None:
-        percent, reason = self._policy.cap(*value)
-        self.backlight.set_cap(self.kind, _cap(self.backlight, percent, reason, protective=False))
+        self._limit(*self._policy.cap(*value), protective=False)

@@ -27,7 +27,6 @@ class Sampler(Generic[T]):
         self, backlight: Backlight, read: Callable[[], Awaitable[T]], interval_ms: int
     ) -> None:
         self.backlight = backlight
-        self.first_result = asyncio.Event()
         self._read, self._interval_s = read, interval_ms / 1000
         self._loop = asyncio.get_running_loop()
         self._task: asyncio.Task[None] | None = None
@@ -58,7 +57,6 @@ class Sampler(Generic[T]):
 
     def _follow_backlight(self) -> None:
         if not self.needed:
-            self.first_result.set()
             self._stop()
         elif self._task is None:
             self._task = asyncio.create_task(self._run())
@@ -83,7 +81,6 @@ class Sampler(Generic[T]):
                 self._succeed(value)
             finally:
                 alarm.cancel()
-            self.first_result.set()
             await asyncio.sleep(self._interval_s)
 
     def _succeed(self, value: T) -> None:

@@ -47,6 +47,8 @@ _NOISE_MEMORY_S = 60.0
 # Keeps one real change of light from passing for a noisy sensor.
 _NOISE_CLIP_POINTS = 5.0
 
+# Outlasts one false zero from a sensor that updates every 2 s.
+_FIRST_ZERO_DOUBT_S = 2.25
 _FIRST_FADE_S = 0.5
 _BRIGHTEN_FADE_S = 1.5
 _DIM_FADE_S = 3.0
@@ -98,6 +100,8 @@ class AmbientPolicy:
     def sample(self, now_s: float, lux: float, screen_share: float = 0.0) -> Move | None:
         """Take a reading. `screen_share` is the screen's present share of full current."""
         if now_s < self._deaf_until_s or not math.isfinite(lux):
+            return None
+        if lux <= 0 and self._history is None and now_s < self._deaf_until_s + _FIRST_ZERO_DOUBT_S:
             return None
         light = light_of(lux - self._glow.lux(now_s, screen_share))
         elapsed_s, self._now_s = now_s - self._now_s, now_s

@@ -13,6 +13,8 @@ from wledd.bus import BACKLIGHT, ERROR, MANAGER, ROOT
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
+from wledd.core.scale import Timing
+from wledd.core.state import SAVE_EVERY_S, StateStore
 from wledd.errors import Failure
 from wledd.events import Throttle
 from wledd.frontends.dbus.access import Right
@@ -32,10 +34,14 @@ _STROBE_PATIENCE_S = 1.0
 
 class Api:
     def __init__(
-        self, session: BusSession, registry: Registry, reload: Callable[[], Awaitable[None]]
+        self,
+        session: BusSession,
+        registry: Registry,
+        state: StateStore,
+        reload: Callable[[], Awaitable[None]],
     ) -> None:
         self.server = Server(session.spawn)
-        self._holds = Holds(session, registry)
+        self._holds, self._state = Holds(session, registry), state
         self._objects: dict[str, _BacklightObject] = {}
 
         async def reload_or_explain() -> None:
@@ -68,7 +74,8 @@ class Api:
         if old := self._objects.pop(name, None):
             old.close()
         if backlight:
-            new = self._objects[name] = _BacklightObject(self.server, backlight, self._holds)
+            methods = _methods(backlight, self._holds, self._state)
+            new = self._objects[name] = _BacklightObject(self.server, backlight, methods)
             if old:
                 new.catch_up_from(old)
         else:
@@ -77,12 +84,12 @@ class Api:
 
 
 class _BacklightObject:
-    def __init__(self, server: Server, backlight: Backlight, holds: Holds) -> None:
+    def __init__(self, server: Server, backlight: Backlight, methods: dict[str, Method]) -> None:
         self._server, self._backlight = server, backlight
         self._path = f"{ROOT}/{backlight.name}"
         self._interface = Interface(
             BACKLIGHT,
-            _methods(backlight, holds),
+            methods,
             _properties(backlight),
             {"Changed": "brightness:u cause:s", "Fault": "chip:s name:s active:b"},
         )
@@ -148,7 +155,7 @@ def _properties(light: Backlight) -> dict[str, Property]:
     }
 
 
-def _methods(light: Backlight, holds: Holds) -> dict[str, Method]:
+def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Method]:
     def set_brightness(value: int, fade_ms: int) -> None:
         light.set_brightness(value, CAUSE, fade_ms)
 
@@ -156,8 +163,11 @@ def _methods(light: Backlight, holds: Holds) -> dict[str, Method]:
         return light.step(min(max(steps, -_MOST_STEPS), _MOST_STEPS), CAUSE)
 
     def set_strobe(rate_hz: float, pulse_us: int) -> Awaitable[None]:
+        before = light.scale.timing
         light.set_strobe(rate_hz, pulse_us)
-        return _until_applied(light)
+        duty = Timing(rate_hz, pulse_us).duty
+        known = [timing.duty for timing in (before, light.scale.board_timing) if timing]
+        return _until_applied(light, state if light.follows_panel and duty > max(known) else None)
 
     def fault_log() -> list[list[Any]]:
         return [
@@ -194,11 +204,21 @@ def _methods(light: Backlight, holds: Holds) -> dict[str, Method]:
     }
 
 
-async def _until_applied(light: Backlight) -> None:
-    """A runtime that lengthens the panel's pulses must know that the amplitude has come down."""
-    with suppress(TimeoutError):
-        async with asyncio.timeout(_STROBE_PATIENCE_S):
-            await light.supervisor.settled()
+async def _until_applied(light: Backlight, state: StateStore | None) -> None:
+    """A runtime may lengthen the panel's pulses only once the amplitude has come down.
+
+    It must stay down if wledd is killed, so with `state` the reply also waits for the save.
+    """
+    if not await light.supervisor.confirmed(_STROBE_PATIENCE_S):
+        raise DBusError(
+            ERROR + "IOError",
+            "a chip is offline or its bus is stuck: it gets the new timing when it returns, "
+            "and until then the pulses must not grow",
+        )
+    if state:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(SAVE_EVERY_S + _STROBE_PATIENCE_S):
+                await state.next_save()
 
 
 async def _dump(light: Backlight) -> list[list[Any]]:

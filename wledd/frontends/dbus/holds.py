@@ -20,7 +20,10 @@ _LONGEST_REASON = 64
 class _Hold(NamedTuple):
     sender: str
     backlight: str
-    cap: Cap
+    share: float
+    """Of the scale, which a reload may change."""
+
+    reason: str
 
 
 class Holds:
@@ -46,8 +49,9 @@ class Holds:
         if not held:
             self._session.spawn(self._watch(sender))
         cookie = next(self._cookies)
-        self._holds[cookie] = _Hold(sender, backlight.name, Cap(limit, reason))
-        backlight.set_cap(cookie, Cap(limit, reason), fade_ms)
+        share = limit / backlight.settings.max_brightness
+        self._holds[cookie] = _Hold(sender, backlight.name, share, reason)
+        self._apply(cookie, backlight, fade_ms)
         return cookie
 
     def dim(
@@ -83,7 +87,12 @@ class Holds:
     def _carry_over(self, name: str, backlight: Backlight | None) -> None:
         for cookie, hold in self._holds.items():
             if backlight and hold.backlight == name:
-                backlight.set_cap(cookie, hold.cap)
+                self._apply(cookie, backlight, 0)
+
+    def _apply(self, cookie: int, backlight: Backlight, fade_ms: int) -> None:
+        hold = self._holds[cookie]
+        limit = max(round(hold.share * backlight.settings.max_brightness), int(hold.share > 0))
+        backlight.set_cap(cookie, Cap(limit, hold.reason, held=True), fade_ms)
 
     async def _watch(self, sender: str) -> None:
         await self._ask("AddMatch", owner_rule(sender))

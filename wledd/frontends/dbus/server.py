@@ -27,7 +27,7 @@ _ERROR_NAMES = {
     NotNow: "LimitsExceeded",
 }
 _DENIALS = {
-    Right.SET: "only root, the video group and the active local login may change the backlight",
+    Right.SET: "only root, the video group and the active local login may do that",
     Right.ADMINISTER: "only an administrator may do that; try sudo",
 }
 _MOST_WAITING = 10_000
