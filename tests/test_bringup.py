@@ -73,7 +73,7 @@ def test_probe_only_reads_and_drafts_a_file_that_cannot_run_unedited(write, caps
 
 
 def test_probe_explains_a_missing_bus(tmp_path):
-    with pytest.raises(Failure, match="does not exist"):
+    with pytest.raises(Failure, match=r"^cannot open .*does not exist"):
         probe(str(tmp_path / "i2c-9"))
 
 

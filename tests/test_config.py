@@ -186,3 +186,15 @@ def test_any_value_either_loads_and_can_be_reviewed_or_is_explained(tmp_path, na
         assert str(error).startswith(f"{path}: backlight.panel")
     else:
         assert loaded.chip[0].ladder().codes and all(loaded.chip[0].review(loaded.strobe))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"model": None, "modle": "mp3318"}, "modle = .* did you mean model"),
+        ({"mirror": "panel"}, r"mirror = .* belongs under \[backlight.NAME\]"),
+    ],
+)
+def test_a_misspelt_model_key_and_a_misplaced_key_get_a_hint(write, keys, words):
+    with pytest.raises(UsageError, match=words):
+        load(write(board(MP3318 | keys)))

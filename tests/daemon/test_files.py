@@ -86,7 +86,9 @@ def test_a_writer_that_keeps_the_file_open_is_heard_and_kept_up_to_date(running,
     os.close(fd)
 
 
-@pytest.mark.parametrize(("command", "value"), [("sed -i s/300/420/", 420), ("rm", 300)])
+@pytest.mark.parametrize(
+    ("command", "value"), [("sed -i s/300/420/", 420), ("sed -i.bak s/300/420/", 420), ("rm", 300)]
+)
 def test_a_file_that_is_replaced_or_removed_goes_on_working(running, device, command, value):
     run(*command.split(), device / "brightness", check=True)
     running.becomes("Brightness", value)

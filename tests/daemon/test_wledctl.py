@@ -46,6 +46,7 @@ def test_setting_the_percentage_that_was_read_does_not_drift(daemon, top):
         ("set bright", 2, "not a level"),
         ("set 99999999999", 2, "not a level"),
         ("-d nope get", 2, "there is: panel"),
+        ("--json replay a.csv --config b.toml", 2, "no JSON output"),
         ("auto on", 1, "no light sensor"),
         ("flash 30 100", 1, "no flash limit"),
         ("sim fault gremlins", 2, "led-open"),
@@ -91,6 +92,7 @@ def test_watch_feeds_a_status_bar_and_outlives_the_daemon(running):
             running.ctl("set", "45%")
             assert "45%" in texts
             running.stop()
+            assert "" in texts
             running.start(board()).ctl("set", "60%")
             assert "60%" in texts
         finally:
@@ -119,11 +121,13 @@ def test_sim_causes_faults_power_loss_and_a_vanishing_bus(daemon):
     daemon.start(board(fault_poll_ms=20, faults={"retries": 0}))
     daemon.ctl("sim", "fault", "over-current")
     daemon.becomes("ActualBrightness", 0)
+    assert "wledctl faults --clear" in daemon.ctl("status")
     assert "mp3318 over-current: active" in daemon.ctl("faults")
     daemon.ctl("sim", "clear"), daemon.ctl("faults", "--clear"), daemon.ctl("sim", "power-loss")
     eventually(lambda: "reset" in daemon.ctl("faults"))
     daemon.ctl("sim", "bus", "gone")
     daemon.becomes("Health", "offline")
+    assert "actual   unknown" in daemon.ctl("status")
     daemon.ctl("set", "500"), daemon.ctl("sim", "bus", "back")
     daemon.becomes("Health", "ok")
     assert daemon.milliamps() == [10, 10]

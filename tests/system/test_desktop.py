@@ -84,6 +84,7 @@ def test_keys_are_off_by_default(daemon, board, keyboard):
 
 def test_a_press_is_one_step_and_only_matching_devices_are_opened(daemon, board, request):
     daemon.start(board.panel_config('keys = { device = "hot*" }'))
+    wait_for(lambda: "no input device named 'hot*'" in daemon.journal())
     with (
         UInput({EV_KEY: [KEY_A]}, name="hot letters"),
         UInput({EV_KEY: [KEY_BRIGHTNESSUP]}, name="other"),

@@ -61,7 +61,11 @@ def _backlight(name: str, settings: BacklightSettings) -> dict[str, Any]:
                 "registers": registers,
                 "inferences": list(chip.inferences()),
                 "findings": [finding._asdict() for finding in chip.review(settings.strobe)],
-                "facts_missing": [key for key, v in chip.electrical or Electrical() if v is None],
+                "facts_missing": [
+                    key
+                    for key, value in chip.electrical or Electrical()
+                    if value is None and key not in chip.unused_facts
+                ],
             }
         )
     return {

@@ -171,6 +171,7 @@ async def _watch(arguments: Namespace) -> None:
         with suppress(NotRunning):
             await _print_changes(client, arguments, printed)
         client.bus.close()
+        _print_absence(arguments, printed)
         while not client.bus.connected:
             await asyncio.sleep(_RETRY_S)
             with suppress(Failure):
@@ -184,7 +185,7 @@ async def _print_changes(client: Client, arguments: Namespace, printed: dict[str
     closed.add_done_callback(lambda _: news.set())
     while not closed.done():
         news.clear()
-        with suppress(Failure):
+        try:
             await client.list_backlights()
             for name in client.choose(arguments.device):
                 state = display.record(name, await client.properties(name))
@@ -192,4 +193,14 @@ async def _print_changes(client: Client, arguments: Namespace, printed: dict[str
                 if printed.get(name) != line:
                     printed[name] = line
                     print(line, flush=True)
+        except NotRunning:
+            _print_absence(arguments, printed)
+        except Failure:
+            pass  # A reload may have taken the backlight away, and may bring it back.
         await news.wait()
+
+
+def _print_absence(arguments: Namespace, printed: dict[str, str]) -> None:
+    if printed:
+        printed.clear()
+        print(display.watch_absent(arguments.json), flush=True)

@@ -45,6 +45,11 @@ def watch_json(state: Record) -> str:
     return _json(state | extra | {"tooltip": headline(state)})
 
 
+def watch_absent(as_json: bool) -> str:
+    words = "wledd is not running"
+    return _json({"text": "", "class": "stopped", "tooltip": words}) if as_json else words
+
+
 def strobe(state: Record) -> str:
     if not state["strobe_rate"]:
         return "not strobed"
@@ -58,9 +63,18 @@ def _fault_words(active: list[str], known: bool) -> str:
     return ", ".join([*active, "unknown (a chip cannot be read)"])
 
 
+def _actual(state: Record) -> str:
+    if state["health"] == "offline":
+        return "unknown: a chip cannot be reached; the log says why"
+    text = f"{state['actual_brightness']}, {state['current_milliamps']:.3f} mA a string"
+    if state["power"] and state["brightness"] and state["faults"] and not state["peak_milliamps"]:
+        text += "; if it stays off, mend the fault and run `wledctl faults --clear`"
+    return text
+
+
 def status(state: Record) -> str:
     rows = {
-        "actual": f"{state['actual_brightness']}, {state['current_milliamps']:.3f} mA a string",
+        "actual": _actual(state),
         "chips": ", ".join(state["chips"]),
         "faults": _fault_words(state["faults"], state["faults_known"]),
     }

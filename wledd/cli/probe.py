@@ -12,6 +12,8 @@ from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError
 from wledd.links.linux import LinuxHardware
 from wledd.text import printable
 
+_NO_ANSWER = "no answer (a chip whose enable pin is low gives none)"
+
 
 def probe(bus: str, hardware: Hardware | None = None) -> None:
     try:
@@ -20,13 +22,17 @@ def probe(bus: str, hardware: Hardware | None = None) -> None:
         raise UsageError(f"--i2c-bus {bus!r}: give {I2cBus.allowed}") from None
     notes: list[str] = []
     tables: list[str] = []
+    reasons: set[str] = set()
     for model in MODELS:
         if issubclass(settings := settings_class(model), I2cSettings):
             found, note = _look(hardware or LinuxHardware(), bus, settings.registers)
             notes.append(f"{settings.registers.address:#04x} {model}: {printable(note)}")
+            reasons.add(printable(note))
             if found:
                 name = f"panel{len(tables) + 1}" if tables else "panel"
                 tables.append(_starter(name, model, bus, settings))
+    if not tables and len(reasons) == 1 and _NO_ANSWER not in reasons:
+        raise Failure(reasons.pop())
     if not tables:
         raise Failure("\n".join([f"found no chip on {bus}", *notes]))
     print(*(f"# {note}" for note in notes), sep="\n")
@@ -41,7 +47,7 @@ def _look(hardware: Hardware, bus: str, registers: RegisterMap) -> tuple[bool, s
         with closing(hardware.i2c(bus, registers.address)) as device:
             return _judge(device, registers)
     except TransferError:
-        return False, "no answer (a chip whose enable pin is low gives none)"
+        return False, _NO_ANSWER
     except LinkError as error:
         return False, str(error)
 

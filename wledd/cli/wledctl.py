@@ -6,6 +6,9 @@ from pathlib import Path
 
 from wledd.cli import parsers
 from wledd.cli.exits import exit_status
+from wledd.errors import UsageError
+
+_WITHOUT_JSON = ("probe", "replay", "demo", "install", "uninstall")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -14,6 +17,8 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int | None:
+    if arguments.json and arguments.command in _WITHOUT_JSON:
+        raise UsageError(f"{arguments.command} has no JSON output; leave out --json")
     match arguments.command:
         case "check":
             from wledd.cli.check import check

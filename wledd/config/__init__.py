@@ -9,7 +9,7 @@ from typing import Any
 
 from wledd.chips import MODELS, settings_class
 from wledd.chips.settings import ChipSettings, Strobe
-from wledd.config.problems import Problems, suggestion
+from wledd.config.problems import Problems, closest, suggestion
 from wledd.core.settings import BacklightSettings
 from wledd.errors import UsageError
 from wledd.tables import DECIMAL_COMMA, OneOf
@@ -125,5 +125,7 @@ def _chip(
         model = str(models.parse(table.get("model")))
     except ValueError:
         problems.add((*at, "model"), f"allowed: {models.allowed}")
+        if "model" not in table and (misspelt := closest("model", table)):
+            problems.add((*at, misspelt), "unknown key; did you mean model?")
         return None
     return problems.validate(settings_class(model), table | {"model": model}, at)

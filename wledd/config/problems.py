@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from wledd.core.settings import BacklightSettings
 from wledd.errors import UsageError
 from wledd.tables import Conflict, Rule, Table
 from wledd.text import printable
@@ -48,13 +49,13 @@ def allowed(field: FieldInfo) -> str:
     return next((rule.allowed for rule in rules), "text")
 
 
-def _closest(word: str, known: Iterable[str]) -> str | None:
+def closest(word: str, known: Iterable[str]) -> str | None:
     return next(iter(get_close_matches(word[:64].lower().replace("-", "_"), known, 1)), None)
 
 
 def suggestion(word: str, known: list[str]) -> str:
-    closest = _closest(word, known)
-    return f"did you mean {closest}?" if closest else f"allowed: {', '.join(known)}"
+    meant = closest(word, known)
+    return f"did you mean {meant}?" if meant else f"allowed: {', '.join(known)}"
 
 
 class Problems:
@@ -140,6 +141,8 @@ def _explain(table: type[Table], error: ErrorDetails) -> str:
     for parent in parents:
         table = inner_table(fields_of(table)[parent]) or table
     if error["type"] == "extra_forbidden":
+        if table is not BacklightSettings and key in BacklightSettings.model_fields:
+            return "this key belongs under [backlight.NAME], above the first table inside it"
         return f"unknown key; {suggestion(key, list(fields_of(table)))}"
     return f"allowed: {allowed(fields_of(table)[key])}"
 
@@ -147,7 +150,7 @@ def _explain(table: type[Table], error: ErrorDetails) -> str:
 def _without_faulty_keys(table: type[T], data: dict[str, Any], faulty: set[str]) -> T:
     fields = table.model_fields
     # The default of a misspelt key is not what the author meant either.
-    faulty |= {_closest(key, fields.keys() - data.keys()) or key for key in faulty - fields.keys()}
+    faulty |= {closest(key, fields.keys() - data.keys()) or key for key in faulty - fields.keys()}
     partial = cast(T, table.model_construct())
     for key, field in fields.items():
         if key in faulty:

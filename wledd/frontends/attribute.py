@@ -33,9 +33,16 @@ class Attribute:
                 os.fchown(self._fd, -1, grp.getgrnam("video").gr_gid)
                 os.fchmod(self._fd, 0o664)
         self.content = b""
-        self.unlinked = False
         self.write(text)
         draft.replace(path)
+
+    @property
+    def displaced(self) -> bool:
+        """Whether its path now leads to another file, or to none."""
+        try:
+            return not os.path.samestat(self.path.lstat(), os.fstat(self._fd))
+        except FileNotFoundError:
+            return True
 
     @contextmanager
     def exclusive(self) -> Iterator[bool]:
@@ -56,7 +63,6 @@ class Attribute:
         """What a client has written since the last call or the last `write`, if anything."""
         content = os.pread(self._fd, _MOST_BYTES, 0)
         status = os.fstat(self._fd)
-        self.unlinked = status.st_nlink == 0
         if content == self.content and status.st_mtime_ns == self._stamp_ns:
             return None
         self.content = content

@@ -26,7 +26,7 @@ _LOG_EVERY_S = 30.0
 _OPEN_PATIENCE_S = 0.1
 _EMPTY_PATIENCE_S = 5.0
 _EVENTS_PER_TURN = 256
-_EVENTS = Mask.MODIFY | Mask.CLOSE_WRITE | Mask.ATTRIB
+_EVENTS = Mask.MODIFY | Mask.CLOSE_WRITE | Mask.ATTRIB | Mask.MOVE_SELF
 
 
 def parse(content: bytes) -> int:
@@ -151,7 +151,7 @@ class _Control:
             with self._file.exclusive() as alone:
                 self.take_request()
                 self._correct(alone)
-            if self._file.unlinked:
+            if self._file.displaced:
                 self._adopt_replacement()
         except OSError as error:
             log.warning("cannot update %s: %s", self.path, error.strerror)

@@ -30,6 +30,10 @@ class Keyboards:
         self._timer: asyncio.TimerHandle | None = None
         self._uevents = Uevents("input", lambda action, name: self._scan())
         self._scan()
+        if not any(map(self._matches, _INPUTS.glob("event*"))):
+            log.warning(
+                "no input device named %r has the brightness keys; waiting for one", name_pattern
+            )
 
     def close(self) -> None:
         self._uevents.close()
