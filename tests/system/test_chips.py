@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -223,12 +224,20 @@ def test_each_obstacle_gets_one_line_with_its_cure(daemon, board):
     assert (daemon.get("Health", "a"), daemon.get("Health")) == ("offline", "ok")
     for user, cause in (("root", "probably a second wledd"), ("stranger", "permission denied")):
         places = ("--runtime-dir", f"/tmp/{user}", "--state-dir", f"/tmp/{user}")
-        second = run("timeout", 30, "wledd", "--config", CONFIG, *places, user=user, check=False)
-        assert (
-            len(offline(second.stderr, f"0x17 is offline: cannot open /dev/i2c-{board.i2c_bus}"))
-            == 1
-        )
-        assert cause in second.stderr
+        # With no bus to be turned away from, it runs until it has tried the chip.
+        command = ("env", "DBUS_SYSTEM_BUS_ADDRESS=unix:path=/run/no-bus", "wledd", "--config")
+        with subprocess.Popen(
+            [*command, CONFIG, *places],
+            stderr=subprocess.PIPE,
+            text=True,
+            user=user,
+            cwd="/",
+            group="nogroup",
+            extra_groups=[],
+        ) as second:
+            line = next(line for line in second.stderr if "0x17 is offline" in line)
+            second.terminate()
+        assert f"cannot open /dev/i2c-{board.i2c_bus}" in line and cause in line
     assert [len(offline(daemon.journal(), cause)) for cause in causes] == [1, 1, 1]
     board.i2cset(MP3314A, 0x1D, 0x11)
     wait_for(lambda: daemon.get("ActualBrightness", "a") == 300)
