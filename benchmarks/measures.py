@@ -167,21 +167,25 @@ async def backlog(lab):
     yield Row("End of a 10,000-call burst to final level", max(delays) * 1e3, None, "ms", 20)
 
 
+async def fading_cpu_percent(lab, count, fade_s):
+    chips = [MP3318 | {"i2c_bus": n % 8, "i2c_address": 0x36 + n // 8} for n in range(count)]
+    text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
+    with lab.wledd(text, i2c_hz=100_000) as wledd:
+        lab.wait_until_serving()
+        for n in range(count):
+            await set_brightness(lab.client, 1000, fade_s * 1000, f"b{n}")
+        await asyncio.sleep(1)
+        before_s = wledd.cpu_s()
+        await asyncio.sleep(10)
+        assert "offline" not in lab.daemon.log, lab.daemon.log
+        return (wledd.cpu_s() - before_s) * 10
+
+
 async def scaling(lab):
-    cpu_s = []
-    for count in (40, 4):
-        chips = [MP3318 | {"i2c_bus": n % 8, "i2c_address": 0x36 + n // 8} for n in range(count)]
-        text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
-        with lab.wledd(text, i2c_hz=100_000) as wledd:
-            lab.wait_until_serving()
-            for n in range(count):
-                await set_brightness(lab.client, 1000, 12_000, f"b{n}")
-            await asyncio.sleep(1)
-            before = wledd.cpu_s()
-            await asyncio.sleep(10)
-            cpu_s.append(wledd.cpu_s() - before)
-            assert "offline" not in lab.daemon.log, lab.daemon.log
-    yield Row("CPU of 40 fading backlights, beside 4", *(s * 10 for s in cpu_s), "%", 10)
+    # The quick fade can fill a core and skip steps, which would flatter the ratio.
+    for fade_s, writes in ((12, 60), (120, 10)):
+        percents = [await fading_cpu_percent(lab, count, fade_s) for count in (40, 4)]
+        yield Row(f"CPU of 40 fades beside 4, at {writes} levels a second", *percents, "%", 10)
 
 
 ALL = (dbus, file, start, wledctl, idle, backlog, scaling, million, seated)
