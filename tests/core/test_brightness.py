@@ -223,6 +223,20 @@ async def test_a_cap_does_not_hurry_a_slow_rise(rig):
     light.set_cap("heat", Cap(800, "thermal", protective=True))
     await rig.wait(10)
     assert light.actual_brightness == approx(170, abs=2)
+    light.set_cap("heat", None)
+    await rig.wait(9)
+    assert light.actual_brightness == approx(253, abs=2)
+
+
+async def test_a_fade_into_the_dark_is_not_left_to_the_hardware_ramp(rig):
+    chip = MP3318 | {"ramp_us_per_step": 1000}
+    light = await rig.start(board(chip, default_brightness=1000, zero="off"))
+    await rig.wait(3)
+    light.set_brightness(0, "test", 2000)
+    await rig.wait(1)
+    assert light.current_ma == approx(10, abs=0.5)
+    await rig.wait(1.1)
+    assert rig.ma == 0
 
 
 async def test_switching_off_does_not_wait_for_the_hardware_ramp(rig):

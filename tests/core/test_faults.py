@@ -257,3 +257,16 @@ async def test_a_silent_chip_that_wakes_lit_is_woken_ever_more_rarely(rig):
     rig.fail = refuse("nothing")
     await rig.wait(17)
     assert light.actual_brightness == 300
+
+
+@pytest.mark.parametrize("act", ["set_power", "set_asleep", "clear_faults"])
+async def test_a_user_does_not_wait_for_the_back_off(rig, act):
+    rig.fail = refuse("0x28")
+    light = await rig.start(board(MP3314A | {"enable_gpio": GPIO}))
+    await rig.wait(33)
+    rig.fail = refuse("nothing")
+    steps = {"set_power": [[False], [True]], "set_asleep": [[True], [False]], "clear_faults": [[]]}
+    for arguments in steps[act]:
+        getattr(light, act)(*arguments)
+        await rig.wait(0.1)
+    assert light.actual_brightness == 300

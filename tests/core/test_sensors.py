@@ -173,6 +173,17 @@ async def test_a_choice_made_while_the_sensor_is_dead_is_not_learned(rig, put, a
     assert (light.brightness, light.learned) == (900, ())
 
 
+async def test_a_sensor_that_returns_late_does_not_bring_an_old_choice_back(rig, put, auto):
+    (light := await auto()).set_power(False)
+    await rig.set(950)
+    put("room", lux="?")
+    light.set_power(True)
+    await rig.wait(600)
+    put("room", lux=10)
+    await rig.wait(5)
+    assert (light.brightness, light.learned) == (250, ())
+
+
 @pytest.mark.parametrize(("zero_s", "lowest"), [(2, 450), (3, 100)])
 async def test_a_zero_at_switch_on_must_last(rig, put, auto, zero_s, lowest):
     light = await auto()
@@ -234,6 +245,18 @@ async def test_a_device_that_grew_hot_in_the_dark_comes_on_under_its_cap(rig, pu
     darken(light, False)
     await rig.wait(2)
     assert seen == {0, 4}
+
+
+async def test_a_fade_in_at_switch_on_outlives_the_wait_for_the_temperature(rig, put):
+    thermal = THERMAL | {"sensor": put("zone", temp=30_000)}
+    (light := await rig.start(board(thermal=thermal, default_brightness=10))).set_power(False)
+    put("zone", temp=45_000)
+    await rig.wait(1)
+    rig.job_delay_s = 0.02
+    light.set_power(True)
+    light.set_brightness(1000, "test", 5000)
+    await rig.wait(0.1)
+    assert 0 < rig.ma < 1
 
 
 async def test_a_stuck_thermometer_does_not_keep_the_screen_dark(rig, put):

@@ -170,3 +170,43 @@ async def test_a_tighter_max_duty_does_not_forget_what_the_panel_runs(rig, how):
     (await rig.start(board(MP3314A, strobe=PANEL))).set_strobe(120, 1000)
     light = await getattr(rig, how)(board(MP3314A, strobe=PANEL | {"max_duty": 0.1}))
     assert light.peak_ma == approx(1.2 / 0.12, abs=0.02)
+
+
+async def test_a_new_name_does_not_forget_what_the_panel_runs(rig):
+    (await rig.start(board(MP3314A, strobe=PANEL))).set_strobe(120, 1000)
+    await rig.set(600)
+    light = await rig.reload(board(MP3314A, strobe=PANEL, name="renamed"))
+    assert light.peak_ma == approx(2.4 / 0.12, abs=0.02)
+
+
+async def test_timing_is_confirmed_once_a_start_has_reached_both_eyes(rig):
+    rig.job_delay_s = 0.05
+    light = await rig.start(board(*TWO_CHIPS, strobe=PANEL))
+    light.set_strobe(120, 1000)
+    assert await light.supervisor.confirmed(1)
+    assert light.peak_ma == approx(1.2 / 0.12, abs=0.02)
+
+
+async def test_a_trial_that_was_cut_short_by_switching_off_starts_again(rig):
+    light = await rig.start(board(*TWO_CHIPS, strobe=PANEL, fault_poll_ms=10_000))
+    rig.models[1].inject("over-current", lasting=False)
+    await rig.wait(11.05)
+    assert eyes(rig) == approx([0, 1.2], abs=0.002)
+    light.set_power(False)
+    await rig.wait(1)
+    light.set_power(True)
+    await rig.wait(0.15)
+    assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
+
+
+async def test_of_two_eyes_on_trial_the_first_to_pass_stays_lit(rig):
+    await rig.start(board(*TWO_CHIPS, strobe=PANEL))
+    for model in rig.models:
+        model.inject("over-current", lasting=False)
+    await rig.wait(2.05)
+    seen = set()
+    rig.job_delay_s = 0.005
+    rig._free_at_s["/dev/i2c-2"] = rig.loop.time() + 0.1
+    rig.sim.after_operation = lambda line: seen.add(min(eyes(rig)) > 0)
+    await rig.wait(1)
+    assert seen == {True}

@@ -183,7 +183,10 @@ def test_set_strobe_fails_while_the_amplitude_cannot_be_lowered(daemon):
 async def test_a_longer_panel_duty_survives_a_kill_straight_after_the_reply(daemon, peer):
     text = board(MP3314A, strobe=STROBE | {"source": "panel"})
     daemon.start(text)
-    await (await peer()).call("SetStrobe", "du", 120.0, 1000)
+    client = await peer()
+    # A retry must wait for the save too.
+    calls = [asyncio.create_task(client.call("SetStrobe", "du", 120.0, 1000)) for _ in range(2)]
+    await asyncio.wait(calls, return_when=asyncio.FIRST_COMPLETED)
     daemon.stop(signal.SIGKILL)
     assert daemon.start(text).get("StrobeRate") == 120
 

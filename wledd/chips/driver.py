@@ -60,6 +60,9 @@ class Driver(ABC, Generic[S]):
         """Whether `connect` is sure to show nothing on a chip that was cut."""
         return False
 
+    def end_back_off(self) -> None:
+        """Someone has acted, so the next `connect` is worth making in full."""
+
     def take_faults(self) -> set[str]:
         """Hand over the faults seen since the last call."""
         faults, self._faults = self._faults, set()

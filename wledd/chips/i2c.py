@@ -94,6 +94,9 @@ class I2cDriver(Driver[S]):
         enable = self._map.enable
         return not enable.extract(self._map.defaults[enable.register])
 
+    def end_back_off(self) -> None:
+        self._skipped_wakes, self._skips_after_failure = [], 0
+
     def connect(self) -> None:
         self._open()
         woken_here = self.settings.enable_gpio and not self._enable_pin.high

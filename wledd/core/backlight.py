@@ -96,7 +96,7 @@ class Backlight:
             )
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         previous, self.brightness, self._last_cause = self.brightness, value, cause
-        self._request_ends_s = self._loop.time() + fade_ms / 1000 * self.lit
+        self._request_ends_s = self._loop.time() + fade_ms / 1000
         self._move(fade_ms)
         if value != previous:
             self.requested.emit(value, cause)
@@ -166,7 +166,7 @@ class Backlight:
         self._choose()
 
     def set_cap(self, holder: Hashable, cap: Cap | None, fade_ms: int | None = None) -> None:
-        if cap == self.caps.get(holder):
+        if cap == (old := self.caps.get(holder)):
             return
         if cap is None:
             del self.caps[holder]
@@ -174,11 +174,16 @@ class Backlight:
             self.caps[holder] = cap
         now_s, target = self._loop.time(), self._target()
         fade_ms = self.settings.limit_fade_ms if fade_ms is None else fade_ms
+        if holder in self._awaited_caps:
+            # Nothing has been shown yet, so there is nothing to fade from.
+            fade_ms = 0
+            if self._position() > target:
+                self._motion.jump(target)
         level = None if cap is None else self._cap_level(cap)
         self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000)
         if target == self._motion.target:
             self._move(None)
-        elif self._position() < target < self._motion.target:
+        elif self._position() < target and not (old and old.held):
             # A cap is no reason to brighten sooner than was asked.
             self._move(max(fade_ms, round((self._request_ends_s - now_s) * 1000)))
         else:
@@ -189,7 +194,6 @@ class Backlight:
         if awaited:
             self._awaited_caps.add(holder)
         elif holder in self._awaited_caps:
-            self._motion.jump(self._target())
             self._awaited_caps.remove(holder)
             self._render()
 
@@ -296,6 +300,7 @@ class Backlight:
         if fade_ms is not None and self.lit:
             self._motion.go(self._target(), self._loop.time(), fade_ms / 1000)
         elif not self.lit:
+            self._request_ends_s = 0.0
             self._motion.jump(self._target())
         self._render()
 

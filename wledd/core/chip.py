@@ -104,6 +104,8 @@ class Chip:
         latched = set(self.faults.active) - _LINK_FAULTS
         if latched or self.settings.latches_faults_unseen:
             self.runner.cycle()
+        elif self.online is False:
+            self.runner.reprogram()
         for name in self.faults.active:
             if name != "bus-error" or self.online:
                 self.faults.clear(name)
@@ -173,6 +175,8 @@ class Chip:
                 self._loop.call_later(_TRIAL_S + 0.001, self.runner.poll)
             elif self._trial_ends_s is None or (report.polled and now_s >= self._trial_ends_s):
                 self.unproven, self._false_returns, self._trial_ends_s = False, 0, None
+        elif self._trial_ends_s is not None:
+            self._trial_ends_s = math.inf
 
     def _put_on_trial(self) -> None:
         """Its partner stays dark until the fault is seen to have gone."""

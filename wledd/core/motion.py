@@ -47,7 +47,8 @@ class Motion:
         origin = self.position(now_s)
         self._fade, self._ramp = Fade(origin, target, now_s, duration_s), None
         rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
-        if not all(rates):
+        # Switching off ends a ramp at once, so a fade into the dark is made in software.
+        if not all(rates) or (target == 0 and self._scale.settings.zero == "off"):
             return
         before, after = ([o.code or 0 for o in self._scale.outputs(b)] for b in (origin, target))
         ramp_s = min(r * (abs(b - a) - 1) for r, a, b in zip(rates, before, after, strict=True))

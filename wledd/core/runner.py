@@ -127,12 +127,14 @@ class ChipRunner:
         self._report(polled=True, live=True, extra={"reset"} if was_reset else set())
 
     def _reprogram_job(self) -> None:
+        self.driver.end_back_off()
         self._disconnect()
         self._attempt(self._bring_up_to_date)
         self._report(polled=False)
 
     def _cycle_job(self) -> None:
         self._cycle_due = True
+        self.driver.end_back_off()
         self._attempt(self._bring_up_to_date)
         self._report(polled=False)
 
@@ -151,6 +153,7 @@ class ChipRunner:
             wanted_back = frame and (frame.awaited or (self._error and self.driver.wakes_dark))
             if frame and self._tried_off and not wanted_back and self.driver.can_cut:
                 self.driver.cut()
+                self.driver.end_back_off()
                 self._shown = frame
                 return
             self.driver.connect()

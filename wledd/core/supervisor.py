@@ -15,6 +15,7 @@ from wledd.core.settings import BacklightSettings
 from wledd.core.worker import Submit
 from wledd.events import next_tick_s
 from wledd.links.base import LinkError
+from wledd.policy.fade import FRAME_S
 
 Wiring = Callable[[str, ChipSettings], tuple[Driver[Any], Submit]]
 """Gives a chip, by its label and settings, a driver and the thread to run it on."""
@@ -50,7 +51,7 @@ class Supervisor:
             return
         elif self._together and any(chip.unproven and out != OFF for chip, out in pairs):
             # A chip that has failed goes first. If it fails again, the other eye sees no flash.
-            dark = [chip for chip in self.chips if not chip.unproven]
+            dark = [chip for chip in self.chips if not (chip.unproven or chip.lit)]
         for chip, output in pairs:
             awaited = chip in dark and output != OFF
             chip.runner.show(Frame(OFF if awaited else output, brightness, awaited))
@@ -89,9 +90,12 @@ class Supervisor:
         try:
             async with asyncio.timeout(patience_s):
                 await self.settled()
+                # Just after a start, the first frame may still wait for a cap or for a partner.
+                while not all(chip.shown for chip in self.chips):
+                    await asyncio.sleep(FRAME_S)
         except TimeoutError:
             return False
-        return all(chip.shown for chip in self.chips)
+        return True
 
     async def flash(self, current_ma: float, duration_ms: int, obstacle: str | None) -> None:
         rests_s = [chip.settings.flash_rest_s for chip in self.chips]

@@ -110,15 +110,20 @@ class Board:
             return driver, self._threads.for_bus(chip.bus)
 
         backlight = Backlight(name, settings, wiring)
-        namesake = next((old for old in leaving if old.name == name), None)
-        if namesake:
-            Choices.of(namesake).restore(backlight, timing_is_live=namesake.follows_panel)
+        places = {chip.place for chip in settings.chip}
+        predecessors = [
+            old
+            for old in leaving
+            if old.name == name or any(chip.place in places for chip in old.settings.chip)
+        ]
+        if predecessors:
+            # The longest duty errs on the dim side.
+            source = max(predecessors, key=lambda old: (_panel_duty(old), old.name == name))
+            Choices.of(source).restore(backlight, timing_is_live=source.follows_panel)
         else:
             self._state.restore(backlight)
-        places = {chip.place for chip in settings.chip}
-        for old in leaving:
-            if old is namesake or any(chip.place in places for chip in old.settings.chip):
-                backlight.take_over(old)
+        for old in predecessors:
+            backlight.take_over(old)
         self._state.follow(backlight)
         for caution in (*settings.cautions(), *settings.unsafe_findings()):
             log.warning("%s: %s", name, caution)
@@ -153,6 +158,11 @@ class Board:
     def _reader(self, read: Callable[[str], T], kind: str, name: str) -> Callable[[], Awaitable[T]]:
         source = self._platform.sensor(kind, name)
         return partial(run_on, self._threads.for_bus(f"{kind} {source}"), partial(read, source))
+
+
+def _panel_duty(backlight: Backlight) -> float:
+    timing = backlight.scale.timing
+    return timing.duty if timing and backlight.follows_panel else 0
 
 
 def _attach_keys(stack: ExitStack, backlight: Backlight, settings: KeySettings) -> None:

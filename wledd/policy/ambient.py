@@ -145,7 +145,7 @@ class AmbientPolicy:
 
     def restart(self, now_s: float, settle_s: float = 0.0) -> None:
         """Reading resumes: drop the history, and move on the first sample after `settle_s`."""
-        self._history = self._lesson = None
+        self._history = self._lesson = self._early_choice = None
         self._deaf_until_s = now_s + settle_s
 
     def _percent_at(self, light: float) -> float:

@@ -163,11 +163,10 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
         return light.step(min(max(steps, -_MOST_STEPS), _MOST_STEPS), CAUSE)
 
     def set_strobe(rate_hz: float, pulse_us: int) -> Awaitable[None]:
-        before = light.scale.timing
         light.set_strobe(rate_hz, pulse_us)
-        duty = Timing(rate_hz, pulse_us).duty
-        known = [timing.duty for timing in (before, light.scale.board_timing) if timing]
-        return _until_applied(light, state if light.follows_panel and duty > max(known) else None)
+        board_timing = light.scale.board_timing
+        longer = board_timing and Timing(rate_hz, pulse_us).duty > board_timing.duty
+        return _until_applied(light, state if light.follows_panel and longer else None)
 
     def fault_log() -> list[list[Any]]:
         return [
