@@ -121,7 +121,7 @@ class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
     def _set_level(self, code: int) -> None:
-        if self._lit and code != self._code:
+        if self._lit and code != self._code and not self._just_checked:
             # EN shares the level's register, so after a brown-out this write would start the
             # converter with the default over-voltage point.
             self._write(OVP.register, self._shadow[OVP.register])
