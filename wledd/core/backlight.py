@@ -233,6 +233,11 @@ class Backlight:
         return self.settings.strobe is not None and self.settings.strobe.source == "panel"
 
     @property
+    def panel_duty(self) -> float:
+        """The duty that the panel is taken to run; 0 if it does not make the pulses."""
+        return self.scale.timing.duty if self.scale.timing and self.follows_panel else 0
+
+    @property
     def limit(self) -> tuple[int, str]:
         """The highest brightness that can be had now, and why, or "" if nothing is in the way."""
         return self._limit_under(self.caps.values())
@@ -271,7 +276,7 @@ class Backlight:
         return max((measure(index, frame.output) for index, frame in frames if frame), default=0.0)
 
     def _floored(self, brightness: int) -> int:
-        if brightness == 0 and self.settings.zero == "off":
+        if self.settings.is_dark(brightness):
             return 0
         return max(brightness, self.settings.min_brightness)
 

@@ -48,7 +48,7 @@ class Motion:
         self._fade, self._ramp = Fade(origin, target, now_s, duration_s), None
         rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
         # Switching off ends a ramp at once, so a fade into the dark is made in software.
-        if not all(rates) or (target == 0 and self._scale.settings.zero == "off"):
+        if not all(rates) or self._scale.settings.is_dark(target):
             return
         before, after = ([o.code or 0 for o in self._scale.outputs(b)] for b in (origin, target))
         ramp_s = min(r * (abs(b - a) - 1) for r, a, b in zip(rates, before, after, strict=True))

@@ -63,7 +63,7 @@ class Scale:
         return self.settings.max_brightness if share >= 1 else self.brightness_of(share)
 
     def outputs(self, brightness: float) -> list[Output]:
-        if brightness == 0 and self.settings.zero == "off":
+        if self.settings.is_dark(brightness):
             return [OFF] * len(self.ladders)
         share = self.share(brightness)
         trims = {"left": min(1, 1 - self.balance), "right": min(1, 1 + self.balance)}

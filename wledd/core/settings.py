@@ -189,6 +189,9 @@ class BacklightSettings(Table):
         """Darkness is never a reason to switch the screen off."""
         return max(self.min_brightness, 1)
 
+    def is_dark(self, brightness: float) -> bool:
+        return brightness == 0 and self.zero == "off"
+
     def strobe_refusal(self, rate_hz: float, pulse_us: int) -> Conflict | None:
         assert self.strobe
         for chip in self.chip:

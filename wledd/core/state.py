@@ -135,7 +135,7 @@ class StateStore:
 
     def _note_level(self, backlight: Backlight) -> None:
         """Where 0 means off it is blanking, and the level before it is the one to keep."""
-        if backlight.brightness or backlight.settings.zero != "off":
+        if not backlight.settings.is_dark(backlight.brightness):
             self._last_lit[backlight.name] = _level(backlight, backlight.brightness)
 
     def _start_saving(self) -> None:

@@ -118,7 +118,7 @@ class Board:
         ]
         if predecessors:
             # The longest duty errs on the dim side.
-            source = max(predecessors, key=lambda old: (_panel_duty(old), old.name == name))
+            source = max(predecessors, key=lambda old: (old.panel_duty, old.name == name))
             Choices.of(source).restore(backlight, timing_is_live=source.follows_panel)
         else:
             self._state.restore(backlight)
@@ -158,11 +158,6 @@ class Board:
     def _reader(self, read: Callable[[str], T], kind: str, name: str) -> Callable[[], Awaitable[T]]:
         source = self._platform.sensor(kind, name)
         return partial(run_on, self._threads.for_bus(f"{kind} {source}"), partial(read, source))
-
-
-def _panel_duty(backlight: Backlight) -> float:
-    timing = backlight.scale.timing
-    return timing.duty if timing and backlight.follows_panel else 0
 
 
 def _attach_keys(stack: ExitStack, backlight: Backlight, settings: KeySettings) -> None:

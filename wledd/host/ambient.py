@@ -42,7 +42,7 @@ class AutoBrightness(Sampler[float]):
 
     @property
     def _blanked(self) -> bool:
-        return self.backlight.brightness == 0 and self.backlight.settings.zero == "off"
+        return self.backlight.settings.is_dark(self.backlight.brightness)
 
     @property
     def _stale(self) -> bool:

@@ -13,7 +13,6 @@ from wledd.bus import BACKLIGHT, ERROR, MANAGER, ROOT
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
-from wledd.core.scale import Timing
 from wledd.core.state import SAVE_EVERY_S, StateStore
 from wledd.errors import Failure
 from wledd.events import Throttle
@@ -165,8 +164,8 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
     def set_strobe(rate_hz: float, pulse_us: int) -> Awaitable[None]:
         light.set_strobe(rate_hz, pulse_us)
         board_timing = light.scale.board_timing
-        longer = board_timing and Timing(rate_hz, pulse_us).duty > board_timing.duty
-        return _until_applied(light, state if light.follows_panel and longer else None)
+        longer = board_timing and light.panel_duty > board_timing.duty
+        return _until_applied(light, state if longer else None)
 
     def fault_log() -> list[list[Any]]:
         return [
