@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from wledd import __version__
+from wledd.cli import replay_command
 
 DEFAULT_CONFIG = "/etc/wledd/wledd.toml"
 _EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad usage or a bad input file."
@@ -100,12 +101,7 @@ def wledctl() -> argparse.ArgumentParser:
     add = command("probe", "look for chips by reads alone, and print a board file").add_argument
     add("--i2c-bus", required=True, metavar="BUS", help="a number, a path or an adapter's name")
     command("dump", "show the registers, decoded, beside what they should hold")
-    add = command("replay", "run auto-brightness over a recording").add_argument
-    add("trace", help="a CSV file of times and lux")
-    add("--config", required=True, metavar="FILE", help="the board file")
-    add("--plot", metavar="FILE", help="draw the run as SVG")
-    add("--time-column", metavar="NAME", help="the column of times, if it is not found")
-    add("--lux-column", metavar="NAME", help="the column of lux, if it is not found")
+    replay_command.add_arguments(command("replay", "run auto-brightness over a recording"))
     command("schema", "print the JSON Schema of board files")
     command("demo", "try wledd on a simulated headset")
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from wledd.cli import parsers
+from wledd.cli import parsers, replay_command
 from wledd.cli.exits import exit_status
 from wledd.errors import UsageError
 
@@ -29,11 +29,7 @@ def _run(arguments: argparse.Namespace) -> int | None:
 
             probe(arguments.i2c_bus)
         case "replay":
-            from wledd.cli.replay import replay
-
-            plot = Path(arguments.plot) if arguments.plot else None
-            columns = (arguments.time_column, arguments.lux_column)
-            replay(Path(arguments.trace), Path(arguments.config), arguments.device, plot, *columns)
+            replay_command.run(arguments, arguments.device)
         case "schema":
             from wledd.config.reference import schema_text
 

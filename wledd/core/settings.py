@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from wledd.chips.settings import ChipSettings, Strobe
-from wledd.policy.ambient import DEFAULT_CURVE, SAMPLE_INTERVAL_S
+from wledd.core.ambient_settings import AmbientSettings as AmbientSettings
 from wledd.policy.curves import Curve
 from wledd.tables import Conflict, Number, OneOf, Points, SetOf, Switch, Table, Text, Whole
 
@@ -62,24 +62,6 @@ class FaultSettings(Table):
 
     def reaction(self, fault: str) -> str:
         return str(getattr(self, fault.replace("-", "_"), "report"))
-
-
-class AmbientSettings(Table):
-    sensor: Annotated[str, Text('an IIO name or label, a path, or "sensor-proxy"')] = Field(
-        description="A path may be an IIO device's folder, or a file that holds lux."
-    )
-    curve: Annotated[Pairs, Points("lux", Number(0, 1e6), rising=True)] = Field(
-        DEFAULT_CURVE, description="Percent of `max_brightness`, interpolated in log(1 + lux)."
-    )
-    auto: Annotated[bool, Switch()] = Field(
-        True, description="Whether auto is on, until the user says otherwise."
-    )
-    interval_ms: Annotated[int, Whole(20, 10_000)] = Field(
-        round(SAMPLE_INTERVAL_S * 1000), description="Time between readings."
-    )
-    screen_lux: Annotated[float, Number(0, 1e5)] = Field(
-        0, description="What the sensor sees of the screen itself, at full current."
-    )
 
 
 class ThermalSettings(Table):
