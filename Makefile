@@ -5,7 +5,7 @@ BIN := .venv/bin
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
 	brightnessctl git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test lint test-system bench docs install uninstall clean
+.PHONY: demo test lint test-system soak bench docs install uninstall clean
 
 demo: .venv/.run
 	@$(BIN)/wledctl demo
@@ -21,6 +21,9 @@ lint: .venv/.test
 
 test-system: .venv/.test
 	tests/system/run
+
+soak: .venv/.test
+	$(BIN)/python -m tests.core.soak $(ARGS)
 
 bench: .venv/.test
 	$(BIN)/python -m benchmarks
