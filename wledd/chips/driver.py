@@ -4,14 +4,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from wledd.chips.levels import OFF, Output
-from wledd.chips.pins import EnablePin, PwmOutput
-from wledd.chips.settings import ChipSettings, PwmPin, Strobe
+from wledd.chips.pins import EnablePin
+from wledd.chips.pwm_output import PwmOutput
+from wledd.chips.wiring import GpioPin, PwmPin, Strobe
 from wledd.links.base import Hardware, LinkError
 
-S = TypeVar("S", bound=ChipSettings)
+
+class _Settings(Protocol):
+    """What all drivers read of `ChipSettings`, which imports this module to make them."""
+
+    @property
+    def enable_gpio(self) -> GpioPin | None: ...
+
+
+S = TypeVar("S", bound=_Settings)
 
 # Longer than any of the chips needs to notice that it is disabled.
 _CYCLE_S = 0.03

@@ -1,19 +1,39 @@
 """The MP3314A's design rules, which strobing sets apart from the other converters'."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding, judge
-from wledd.chips.settings import Strobe
-
-if TYPE_CHECKING:
-    from wledd.chips.mp3314a import Settings
+from wledd.chips.wiring import Strobe
 
 _SLOWEST_USUAL_HZ = 72
 
 
-def review(chip: "Settings", strobe: Strobe | None) -> Iterator[Finding]:
+class _Chip(Protocol):
+    """What the rules read of the chip's settings."""
+
+    @property
+    def electrical(self) -> design.Electrical | None: ...
+    @property
+    def strings(self) -> tuple[int, ...]: ...
+    @property
+    def max_current_ma(self) -> float: ...
+    @property
+    def gain(self) -> float: ...
+    @property
+    def output_v(self) -> float: ...
+    @property
+    def ovp_v(self) -> float: ...
+    @property
+    def short_threshold_v(self) -> float: ...
+    @property
+    def switching_khz(self) -> float: ...
+    @property
+    def current_limit_a(self) -> float: ...
+
+
+def review(chip: _Chip, strobe: Strobe | None) -> Iterator[Finding]:
     yield design.over_voltage(chip.output_v, chip.ovp_v, chip.ovp_v)
     yield _power_up_finding(chip, strobe)
     facts = chip.electrical or design.Electrical()
@@ -43,7 +63,7 @@ def review(chip: "Settings", strobe: Strobe | None) -> Iterator[Finding]:
                 yield from _strobe_findings(chip, boost, facts, strobe, spare_v)
 
 
-def _power_up_finding(chip: "Settings", strobe: Strobe | None) -> Finding:
+def _power_up_finding(chip: _Chip, strobe: Strobe | None) -> Finding:
     default_ma = 20 * chip.gain
     allowed_ma = chip.max_current_ma
     if strobe:
@@ -58,7 +78,7 @@ def _power_up_finding(chip: "Settings", strobe: Strobe | None) -> Finding:
     )
 
 
-def _inductor_finding(chip: "Settings", boost: Boost, inductor_uh: float) -> Finding:
+def _inductor_finding(chip: _Chip, boost: Boost, inductor_uh: float) -> Finding:
     """Equation 2."""
     volts = boost.input_v * (boost.output_v - boost.input_v) / boost.output_v
     most_uh = volts / (boost.switching_hz * chip.current_limit_a) * 1e6
@@ -72,7 +92,7 @@ def _inductor_finding(chip: "Settings", boost: Boost, inductor_uh: float) -> Fin
 
 
 def _strobe_findings(
-    chip: "Settings", boost: Boost, facts: design.Electrical, strobe: Strobe, droop_v: float
+    chip: _Chip, boost: Boost, facts: design.Electrical, strobe: Strobe, droop_v: float
 ) -> Iterator[Finding]:
     """Equation 3: the capacitor feeds the pulse, and the converter refills it."""
     assert facts.inductor_uh

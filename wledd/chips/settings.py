@@ -1,56 +1,23 @@
 """The settings that all chips share, and what the rest of wledd may ask about a chip."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from wledd.chips.design import Electrical, Finding
+from wledd.chips.driver import Driver
 from wledd.chips.levels import Ladder
+from wledd.chips.wiring import GpioPin as GpioPin
+from wledd.chips.wiring import PwmPin as PwmPin
+from wledd.chips.wiring import Strobe as Strobe
 from wledd.links.base import Hardware
-from wledd.tables import Conflict, Device, Number, OneOf, Table, Text, Whole
-
-if TYPE_CHECKING:
-    from wledd.chips.driver import Driver
+from wledd.tables import Conflict, OneOf, Table, Text
 
 DevicePath = Text("a device path", r"/.+")
 
 # The chips' own current accuracy: a limit this little above full scale is no mistake.
 _ACCURACY = 1.02
-
-
-class GpioPin(Table):
-    chip: Annotated[str, Device("a GPIO chip's name, label or path", "gpiochip")] = Field(
-        description="The GPIO controller. Its label stays the same between boots."
-    )
-    line: Annotated[int, Whole(0, 65535)] = Field(description="The line's offset.")
-
-    def __str__(self) -> str:
-        return f"{self.chip} line {self.line}"
-
-
-class PwmPin(Table):
-    chip: Annotated[str, Device("a PWM chip's name, device name or path", "pwmchip")] = Field(
-        description="The PWM controller. Its device name stays the same between boots."
-    )
-    channel: Annotated[int, Whole(0, 65535)] = Field(description="The controller's output.")
-
-    def __str__(self) -> str:
-        return f"{self.chip} channel {self.channel}"
-
-
-class Strobe(Table):
-    source: Annotated[Literal["host", "panel"], OneOf(["host", "panel"])] = Field(
-        description="Who makes the pulses: wledd, or the display controller."
-    )
-    rate_hz: Annotated[float, Number(1, 100_000)] = Field(description="Pulses a second at start.")
-    pulse_us: Annotated[int, Whole(1, 1_000_000)] = Field(description="Pulse width at start.")
-    max_duty: Annotated[float, Number(0.001, 1)] = Field(
-        description="The largest share of the time that the LEDs may be lit."
-    )
-    max_average_current_ma: Annotated[float, Number(0.01, 80)] = Field(
-        description="Average current in each string at full brightness, and its limit."
-    )
 
 
 class ChipSettings(Table):
@@ -73,7 +40,7 @@ class ChipSettings(Table):
     enable_gpio: GpioPin | None = Field(None, description="Drives the chip's enable pin.")
     electrical: Electrical | None = Field(None, description="Facts for `wledctl check`.")
 
-    def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Driver[Any]":
+    def driver(self, hardware: Hardware, strobe: Strobe | None) -> Driver[Any]:
         raise NotImplementedError
 
     def ladder(self) -> Ladder:
