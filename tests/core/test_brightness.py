@@ -86,6 +86,54 @@ async def test_every_step_changes_a_coarse_chip_until_its_limit(rig, chip, curve
     assert max(currents) == 20
 
 
+def visited(light, direction):
+    levels = [light.brightness]
+    while light.step(direction, "test") != levels[-1]:
+        levels.append(light.brightness)
+    return levels
+
+
+@pytest.mark.parametrize("chip", [MP3318, MP3309C, MP3022])
+@pytest.mark.parametrize("top", [7, 31, 255, 1000, 65535])
+@pytest.mark.parametrize("floor_and_cap", [False, True])
+async def test_keys_visit_the_same_levels_down_as_up(rig, chip, top, floor_and_cap):
+    """omarchy 5414."""
+    floor, cap = (top // 7, top * 7 // 9) if floor_and_cap else (0, top)
+    scale = {"max_brightness": top, "min_brightness": floor, "default_brightness": floor}
+    light = await rig.start(board(chip, curve="perceptual", **scale))
+    light.set_cap("battery", Cap(cap, "battery"))
+    up = visited(light, 1)
+    assert (up[0], up[-1], visited(light, -1)) == (floor, cap, up[::-1])
+
+
+async def test_from_between_two_steps_a_key_goes_to_the_next(rig):
+    light = await rig.start(board(max_brightness=255, default_brightness=0))
+    assert visited(light, 1)[:5] == [0, 13, 26, 38, 51]
+    for direction, level in ((1, 26), (-1, 13), (2, 38)):
+        light.set_brightness(20, "test")
+        assert light.step(direction, "test") == level
+
+
+@pytest.mark.parametrize(
+    ("act", "actual"),
+    [
+        (lambda light: light.dim(None), 1000),
+        (lambda light: light.set_brightness(1000, "test"), 1000),
+        (lambda light: light.step(1, "test"), 1000),
+        (lambda light: (light.set_asleep(True), light.set_asleep(False)), 1000),
+        (lambda light: light.set_brightness(900, "auto"), 100),
+    ],
+)
+async def test_what_ends_a_dim(rig, act, actual):
+    light = await rig.start(board(default_brightness=1000))
+    light.dim(100)
+    await rig.wait(2)
+    assert (light.actual_brightness, light.brightness, light.limit) == (100, 1000, (100, "dim"))
+    act(light)
+    await rig.wait(0.01)
+    assert light.actual_brightness == actual
+
+
 async def test_steps_under_a_cap_start_from_what_is_seen(rig):
     light = await rig.start(board(default_brightness=900))
     light.set_cap("heat", Cap(500, "thermal"))

@@ -19,6 +19,11 @@ from wledd.policy.fade import FRAME_S
 AUTO = "auto"
 """The cause of the requests that are not a user's."""
 
+DARK_REASONS = ("shutdown", "sleep", "power", "lid", "presence", "display")
+"""Any one keeps a backlight dark. The first that holds is the one reported."""
+
+_DIM = "dim"
+
 
 class Cap(NamedTuple):
     brightness: int
@@ -35,8 +40,7 @@ class Backlight:
         self.name, self.settings = name, settings
         self.scale = Scale(settings)
         self.brightness = settings.first_brightness
-        self.power = True
-        self.asleep = False
+        self._dark: set[str] = set()
         self.auto = settings.ambient is not None and settings.ambient.auto
         self.learned: tuple[tuple[float, float], ...] = ()
         self.lux: float | None = None
@@ -68,7 +72,7 @@ class Backlight:
 
     def take_over(self, old: "Backlight") -> None:
         """Carry on from the backlight of an earlier board file, in what is not a saved choice."""
-        self.power &= old.power
+        self._dark |= old._dark & {"power"}
         self.supervisor.take_over(old.supervisor)
         self._derating.take_over(old._derating)
 
@@ -90,13 +94,12 @@ class Backlight:
     # Requests.
 
     def set_brightness(self, value: int, cause: str, fade_ms: int | None = None) -> None:
-        if not 0 <= value <= self.settings.max_brightness:
-            raise InvalidRequest(
-                f"brightness {value}: allowed: 0 to {self.settings.max_brightness}"
-            )
+        self._checked(value)
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         previous, self.brightness, self._last_cause = self.brightness, value, cause
         self._request_ends_s = self._loop.time() + fade_ms / 1000
+        if cause != AUTO:
+            self.dim(None, fade_ms)
         self._move(fade_ms)
         if value != previous:
             self.requested.emit(value, cause)
@@ -104,14 +107,13 @@ class Backlight:
                 self.chosen.emit()
 
     def step(self, steps: int, cause: str, fade_ms: int | None = None) -> int:
-        size = max(1, round(self.settings.max_brightness / self.settings.steps))
-        return self._step(steps, size, cause, fade_ms)
+        return self._step(steps, None, cause, fade_ms)
 
     def adjust(self, change: int, cause: str) -> int:
         """One step of any size."""
         return self._step((change > 0) - (change < 0), abs(change), cause, None)
 
-    def _step(self, steps: int, size: int, cause: str, fade_ms: int | None) -> int:
+    def _step(self, steps: int, size: int | None, cause: str, fade_ms: int | None) -> int:
         # Stepping never ends in the dark, even where 0 means off.
         low = max(self.settings.min_brightness, int(self.settings.zero == "off"))
         lasting = [cap for cap in self.caps.values() if not cap.held]
@@ -122,22 +124,40 @@ class Backlight:
         seen = round(self._position()) if shown else self.brightness
         origin = min(max(seen, low), high)
         if steps and low <= high:
-            value = self.scale.step(origin, steps, size, low, high)
+            if size is None:
+                value = self.scale.key_step(origin, steps, low, high)
+            else:
+                value = self.scale.step(origin, steps, size, low, high)
             if value != origin or (steps > 0 and self.brightness < origin):
                 self.set_brightness(value, cause, fade_ms)
+        self.dim(None, self.settings.fade_ms)
         return self.brightness
 
-    def set_power(self, on: bool) -> None:
-        self.power = on
+    def dim(self, level: int | None, fade_ms: int | None = None) -> None:
+        """Stay at or below a level until None, a user's next request, or a resume."""
+        if level is None:
+            self.set_cap(_DIM, None, self.settings.fade_ms if fade_ms is None else fade_ms)
+        else:
+            cap = Cap(self._checked(level), _DIM, held=True)
+            self.set_cap(_DIM, cap, None if fade_ms is None else checked_fade(fade_ms))
+
+    def set_dark(self, reason: str, dark: bool) -> None:
+        """Give or withdraw one of the DARK_REASONS."""
+        if dark == (reason in self._dark):
+            return
+        if reason == "sleep" and dark:
+            self.supervisor.pause()
+        elif reason == "sleep":
+            self.dim(None)
+            self.supervisor.resume()
+        self._dark ^= {reason}
         self._move(None)
 
+    def set_power(self, on: bool) -> None:
+        self.set_dark("power", not on)
+
     def set_asleep(self, asleep: bool) -> None:
-        was_asleep, self.asleep = self.asleep, asleep
-        if asleep:
-            self.supervisor.pause()
-        elif was_asleep:
-            self.supervisor.resume()
-        self._move(None)
+        self.set_dark("sleep", asleep)
 
     def set_auto(self, on: bool) -> None:
         if on and not self.settings.ambient:
@@ -225,7 +245,31 @@ class Backlight:
 
     @property
     def lit(self) -> bool:
-        return self.power and not self.asleep
+        return not self._dark
+
+    @property
+    def dark_reason(self) -> str:
+        return min(self._dark, key=DARK_REASONS.index, default="")
+
+    @property
+    def power(self) -> bool:
+        return "power" not in self._dark
+
+    @power.setter
+    def power(self, on: bool) -> None:
+        self.set_power(on)
+
+    @property
+    def asleep(self) -> bool:
+        return "sleep" in self._dark
+
+    @asleep.setter
+    def asleep(self, asleep: bool) -> None:
+        self.set_asleep(asleep)
+
+    @property
+    def dimmed(self) -> bool:
+        return _DIM in self.caps
 
     @property
     def follows_panel(self) -> bool:
@@ -270,6 +314,11 @@ class Backlight:
         return "degraded" if health == "ok" and impaired else health
 
     # From request to chip.
+
+    def _checked(self, brightness: int) -> int:
+        if not 0 <= brightness <= (top := self.settings.max_brightness):
+            raise InvalidRequest(f"brightness {brightness}: allowed: 0 to {top}")
+        return brightness
 
     def _highest(self, measure: Callable[[int, Output], float]) -> float:
         frames = enumerate(chip.shown for chip in self.supervisor.chips)

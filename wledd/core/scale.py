@@ -86,8 +86,30 @@ class Scale:
     def average_ma(self, chip: int, output: Output) -> float:
         return self.peak_ma(chip, output) * (output.pulses.duty if output.pulses else 1)
 
+    def key_step(self, brightness: int, steps: int, low: int, high: int) -> int:
+        """Move along the key levels, counting only those that look different from here."""
+        here, levels = self.outputs(brightness), self._key_levels(low, high)
+        ahead = [
+            level
+            for level, outputs in (levels if steps > 0 else reversed(levels))
+            if (level - brightness) * steps > 0 and outputs != here
+        ]
+        return ahead[abs(steps) - 1] if abs(steps) <= len(ahead) else high if steps > 0 else low
+
+    def _key_levels(self, low: int, high: int) -> list[tuple[int, list[Output]]]:
+        """An even grid between two limits, less the points that a coarse chip shows alike."""
+        top, count = self.settings.max_brightness, self.settings.steps
+        grid = ((2 * top * index + count) // (2 * count) for index in range(count))
+        levels = [(low, self.outputs(low))]
+        for level in (*(point for point in grid if low < point < high), high):
+            if (outputs := self.outputs(level)) != levels[-1][1]:
+                levels.append((level, outputs))
+            elif level == high and len(levels) > 1:
+                levels[-1] = (level, outputs)
+        return levels
+
     def step(self, brightness: int, steps: int, size: int, low: int, high: int) -> int:
-        """Take key steps. Each changes a chip's level, however coarse, until it meets a limit."""
+        """Take steps of any size. Each changes a chip's level, until it meets a limit."""
         direction = 1 if steps > 0 else -1
         end = high if steps > 0 else low
         for _ in range(abs(steps)):
