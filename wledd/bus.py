@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dbus_next.aio.message_bus import MessageBus
-from dbus_next.constants import BusType, MessageType
+from dbus_next.constants import BusType, MessageFlag, MessageType
 from dbus_next.errors import AuthError, DBusError, InvalidAddressError
 from dbus_next.message import Message
 
@@ -33,6 +33,11 @@ def owner_rule(name: str) -> str:
     return f"type='signal',sender='{BROKER}',member='NameOwnerChanged',arg0='{name}'"
 
 
+def _close_all(fds: list[int]) -> None:
+    while fds:
+        os.close(fds.pop())
+
+
 class _PatientSocket:
     """dbus-next takes a full socket for a fatal error. Told that 0 bytes went, it waits."""
 
@@ -48,6 +53,7 @@ class _PatientSocket:
 
 
 class Bus(MessageBus):
+    _on_message: Any
     _unmarshaller: Any
     _writer: Any
 
@@ -56,6 +62,7 @@ class Bus(MessageBus):
         address: Any = None if kind else which
         super().__init__(address, kind or BusType.SESSION, negotiate_unix_fd=True)
         self._writer.sock = _PatientSocket(self._sock)
+        self._awaited: dict[int, asyncio.Future[Message]] = {}
 
     async def _auth_readline(self) -> str:
         """dbus-next's own spins for ever on a bus that hangs up during the handshake."""
@@ -74,13 +81,30 @@ class Bus(MessageBus):
                 if not (message := self._unmarshaller.unmarshall()):
                     break
                 self._unmarshaller = untyped._create_unmarshaller()
-                if message.message_type is not MessageType.METHOD_RETURN:
-                    # Nobody has a reason to hand wledd a descriptor unasked.
-                    for fd in message.unix_fds:
-                        os.close(fd)
-                untyped._on_message(message)
+                self._receive(message)
         except Exception as error:
-            untyped._finalize(error)
+            self._finalize(error)
+
+    def _receive(self, message: Message) -> None:
+        kind = message.message_type
+        is_reply = kind in (MessageType.METHOD_RETURN, MessageType.ERROR)
+        waiter = self._awaited.pop(message.reply_serial, None) if is_reply else None
+        if waiter and waiter.cancelled():
+            waiter = None
+        # One inside a variant is not asked for: newer buses add one to a caller's credentials.
+        if not (waiter and kind is MessageType.METHOD_RETURN and "h" in message.signature):
+            _close_all(message.unix_fds)
+        if waiter:
+            waiter.set_result(message)
+        else:
+            self._on_message(message)
+
+    def _finalize(self, err: Exception | None = None) -> None:
+        super()._finalize(err)  # type: ignore[no-untyped-call]
+        _close_all(self._unmarshaller.unix_fds)  # Of a message that came only in part.
+        for waiter in self._awaited.values():
+            if not waiter.done():
+                waiter.set_exception(err or EOFError())
 
     def post(self, message: Message) -> None:
         """Send without a future, whose error nobody would collect if the bus went away."""
@@ -93,6 +117,28 @@ class Bus(MessageBus):
         sent.add_done_callback(lambda future: future.cancelled() or future.exception())
         return sent
 
+    async def call(self, msg: Message) -> Message | None:
+        """The caller must close the descriptors that the reply's signature declares."""
+        if (
+            msg.flags & MessageFlag.NO_REPLY_EXPECTED
+            or msg.message_type is not MessageType.METHOD_CALL
+        ):
+            await self.send(msg)
+            return None
+        if not self.connected:
+            raise EOFError
+        self.post(msg)
+        waiter: asyncio.Future[Message] = self._loop.create_future()
+        self._awaited[msg.serial] = waiter
+        try:
+            return await waiter
+        except asyncio.CancelledError:
+            if waiter.done() and not waiter.cancelled() and not waiter.exception():
+                _close_all(waiter.result().unix_fds)
+            raise
+        finally:
+            self._awaited.pop(msg.serial, None)
+
     async def ask(
         self,
         destination: str,
@@ -103,14 +149,15 @@ class Bus(MessageBus):
         timeout_s: float = _TIMEOUT_S,
         **options: Any,
     ) -> Message:
-        """Call `interface.Member`. Every failure is a DBusError."""
+        """Call `interface.Member`. Every failure is a DBusError.
+
+        The reply may hold descriptors to close. Where none is wanted, use `fetch`.
+        """
         interface, _, member = method.rpartition(".")
         request = Message(
             destination, path, interface, member, signature=signature, body=[*body], **options
         )
         try:
-            if not self.connected:
-                raise EOFError
             async with asyncio.timeout(timeout_s):
                 reply = await self.call(request)
         except TimeoutError:
@@ -125,9 +172,14 @@ class Bus(MessageBus):
             )
         return reply
 
-    async def ask_broker(self, member: str, signature: str, *body: Any) -> Any:
-        reply = await self.ask(BROKER, BROKER_PATH, f"{BROKER}.{member}", signature, body)
+    async def fetch(self, *call: Any, **options: Any) -> Any:
+        """`ask`, and return the reply's first value, if it has one."""
+        reply = await self.ask(*call, **options)
+        _close_all(reply.unix_fds)
         return reply.body[0] if reply.body else None
+
+    async def ask_broker(self, member: str, signature: str, *body: Any) -> Any:
+        return await self.fetch(BROKER, BROKER_PATH, f"{BROKER}.{member}", signature, body)
 
     async def closed(self) -> None:
         try:
@@ -136,9 +188,8 @@ class Bus(MessageBus):
             return
 
     def close(self) -> None:
-        untyped: Any = self
         self._user_disconnect = True
-        untyped._finalize()
+        self._finalize()
         if not self._disconnect_future.cancelled():
             self._disconnect_future.exception()
         self._stream.close()
@@ -166,4 +217,7 @@ async def connect(which: str) -> Bus:
     except (OSError, EOFError, AuthError, DBusError) as error:
         bus.close()
         raise Failure(f"cannot join {title}: {str(error) or 'no answer'}") from None
+    except asyncio.CancelledError:
+        bus.close()
+        raise
     return bus

@@ -2,7 +2,6 @@
 
 import asyncio
 import grp
-from types import SimpleNamespace
 
 import pytest
 from dbus_next import DBusError, Variant
@@ -25,11 +24,11 @@ class Authorities:
     async def ask_broker(self, *call):
         return self.credentials
 
-    async def ask(self, destination, path, method, signature, body, timeout_s):
+    async def fetch(self, destination, path, method, signature, body, timeout_s):
         self.asked.append(body[1])
         if self.polkit is None:
             raise DBusError("org.freedesktop.DBus.Error.ServiceUnknown", "no polkit")
-        return SimpleNamespace(body=[[self.polkit and body[1].endswith(".set"), False, {}]])
+        return [self.polkit and body[1].endswith(".set"), False, {}]
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,9 @@ class SleepGuard:
             if error.type != ERROR + "ServiceUnknown":
                 log.warning("logind will not wait for the backlights before sleep: %s", error.text)
             return
-        self._hold(reply.unix_fds[reply.body[0]])
+        self._hold(reply.unix_fds.pop(reply.body[0]))
+        for unwanted in reply.unix_fds:
+            os.close(unwanted)
         if self._asleep:
             await self._release_when_dark()
 

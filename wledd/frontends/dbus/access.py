@@ -96,7 +96,7 @@ class Access:
     async def _ask_polkit(self, sender: str, right: Right, interactive: bool) -> bool:
         subject = ["system-bus-name", {"name": Variant("s", sender)}]
         try:
-            reply = await self._bus.ask(
+            answer = await self._bus.fetch(
                 _POLKIT,
                 "/org/freedesktop/PolicyKit1/Authority",
                 f"{_POLKIT}.Authority.CheckAuthorization",
@@ -106,4 +106,4 @@ class Access:
             )
         except DBusError:
             return False
-        return bool(reply.body[0][0])
+        return bool(answer[0])

@@ -211,8 +211,7 @@ class Server:
 
     async def _machine_id(self) -> Any:
         assert self._bus
-        reply = await self._bus.ask("org.freedesktop.DBus", "/", f"{_PEER}.GetMachineId")
-        return reply.body[0]
+        return await self._bus.fetch("org.freedesktop.DBus", "/", f"{_PEER}.GetMachineId")
 
     def _introspect(self, path: str) -> str:
         from xml.etree.ElementTree import tostring
