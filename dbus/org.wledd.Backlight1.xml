@@ -6,7 +6,9 @@
 
     A reply means that the request was accepted; ActualBrightness says when the chip has it.
     A refused request changes nothing. Errors are from org.freedesktop.DBus.Error:
-    InvalidArgs, NotSupported, AccessDenied, LimitsExceeded (try later) and IOError.
+    InvalidArgs, NotSupported, AccessDenied, InteractiveAuthorizationRequired (polkit wants a
+    password), LimitsExceeded (try later) and IOError. A caller must stay until the reply, or the
+    bus may no longer know who it was.
 
     Anyone may read. Members marked "administrators" need root or the polkit action
     org.wledd.backlight1.administer. Other changes need root, the video group or the polkit
@@ -29,17 +31,26 @@
     <property name="MaxBrightness" type="u" access="read"/>
     <!-- What the chips have now, after floor, caps and fades. 0 when off or offline. -->
     <property name="ActualBrightness" type="u" access="read"/>
-    <!-- Average current in the brightest string, worked out from what was written. -->
+    <!-- Average current in the brightest string, from what was written; if offline, the most. -->
     <property name="CurrentMilliamps" type="d" access="read"/>
     <!-- The same during a strobe pulse. Without a strobe it equals CurrentMilliamps. -->
     <property name="PeakMilliamps" type="d" access="read"/>
     <!-- The lowest cap, or MaxBrightness. -->
     <property name="Limit" type="u" access="read"/>
     <!--
-      "", "thermal", "thermal-sensor", "battery", "low-battery", "peak-current", the name of
-      a fault that derates, or the reason of a hold.
+      "", "thermal", "thermal-sensor", "battery", "low-battery", "peak-current", "refresh-rate",
+      "dim", the name of a fault that derates, or the reason of a hold.
     -->
     <property name="LimitReason" type="s" access="read"/>
+    <!-- False if a chip that is out of reach may be above Limit, or lit despite DarkReason. -->
+    <property name="InForce" type="b" access="read"/>
+    <!--
+      "" while lit. Otherwise the first that holds of "shutdown", "sleep", "power", "lid",
+      "presence" and "display". Only "power" is a user's choice.
+    -->
+    <property name="DarkReason" type="s" access="read"/>
+    <!-- The display's rate, with panel strobing and a display table; 0 if it is unknown. -->
+    <property name="RefreshRate" type="d" access="read"/>
     <!-- The last reading, or -1 if there has been none. Readings stop while off or manual. -->
     <property name="Lux" type="d" access="read"/>
     <!-- Strobe pulses a second, or 0. -->
@@ -55,10 +66,12 @@
     <property name="Faults" type="as" access="read"/>
     <!-- False if a chip cannot be read, or is offline. Faults are then unknown, not absent. -->
     <property name="FaultsKnown" type="b" access="read"/>
-    <!-- Those of "light", "temperature" and "battery" that cannot be read. -->
+    <!-- Those of "light", "temperature", "battery", "proximity" and "pulse width" that fail. -->
     <property name="FailedSensors" type="as" access="read"/>
     <!-- "ok"; "degraded" by a fault, derating or a failed sensor; or "offline". -->
     <property name="Health" type="s" access="read"/>
+    <!-- What `wledctl check` calls unsafe in this backlight's design. -->
+    <property name="Unsafe" type="as" access="read"/>
 
     <!-- Fade to a level, in up to 600,000 ms, from wherever the last fade has got to. -->
     <method name="SetBrightness">
@@ -79,6 +92,8 @@
       Change the timing and keep the average current. The reply waits until the chips have been
       written. If one is offline or takes over a second, the reply is IOError and the timing waits
       for it. A longer panel duty than the board file's is also saved first, which can take 2 s.
+      With a display table the rate is the display's, and a claim can only lower the current.
+      NotSupported under width dimming.
     -->
     <method name="SetStrobe">
       <arg name="rate_hz" type="d" direction="in"/>
@@ -105,6 +120,15 @@
     <method name="Release">
       <arg name="cookie" type="u" direction="in"/>
     </method>
+    <!--
+      Cap the brightness until Undim, any brightness request, a resume or a restart. It outlasts
+      its caller, and is neither saved nor learned.
+    -->
+    <method name="DimTo">
+      <arg name="limit" type="u" direction="in"/>
+    </method>
+    <!-- End DimTo. -->
+    <method name="Undim"/>
     <!-- Forget what auto-brightness has learned. -->
     <method name="ResetAutoCurve"/>
     <!--
@@ -118,7 +142,8 @@
     </method>
     <!--
       Administrators. End derating, and light chips that a fault switched off. A chip that may
-      have latched a fault is switched off and on. The log is kept.
+      have latched a fault is switched off and on. The log is kept. NotSupported, after doing
+      all that it can, if a chip may still hold a fault that wledd has no way to release.
     -->
     <method name="ClearFaults"/>
     <!--

@@ -43,6 +43,22 @@
       <arg name="percent" type="d" direction="in"/>
       <arg name="discharging" type="b" direction="in"/>
     </method>
+    <!-- Blank the screen, or wake it. It needs a display table, as does the next. -->
+    <method name="SetDisplay">
+      <arg name="on" type="b" direction="in"/>
+    </method>
+    <!-- Change the screen's mode. The error lists the rates that it offers. -->
+    <method name="SetRefreshRate">
+      <arg name="rate_hz" type="d" direction="in"/>
+    </method>
+    <!-- Put the headset on or take it off; open the lid or close it. -->
+    <method name="SetPresent">
+      <arg name="present" type="b" direction="in"/>
+    </method>
+    <!-- For each chip: backlight, chip, and the limits that it passed with no host to blame. -->
+    <method name="GetUnavoidable">
+      <arg name="chips" type="a(ssas)" direction="out"/>
+    </method>
     <!-- For each chip: backlight, chip, (string, average mA, peak mA), and rules broken. -->
     <method name="GetChips">
       <arg name="chips" type="a(ssa(udd)as)" direction="out"/>

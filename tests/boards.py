@@ -15,6 +15,8 @@ STROBE = {
     "max_duty": 0.13,
     "max_average_current_ma": 4.0,
 }
+PANEL = STROBE | {"source": "panel"}
+WIDTH = PANEL | {"dimming": "width", "pulse_us": None}
 
 MP3314A = {
     "model": "mp3314a",
@@ -53,7 +55,9 @@ MP3022 = {
 
 def _toml(value):
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in value.items() if v is not None) + " }"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value)

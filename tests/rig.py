@@ -7,6 +7,7 @@ from wledd.core.registry import Registry
 from wledd.core.state import StateStore
 from wledd.daemon.board import Board
 from wledd.daemon.simulation import Simulation
+from wledd.host.display import POLL_S
 from wledd.links.base import TransferError
 from wledd.session import BusSession
 from wledd.sim.board import SimBoard
@@ -24,6 +25,18 @@ def refuse(text):
             raise TransferError("refused")
 
     return hook
+
+
+class LoopPoller:
+    """Stands in for the display's thread, so that it keeps the fake clock's time."""
+
+    def add(self, look):
+        async def keep_looking():
+            while True:
+                look()
+                await asyncio.sleep(POLL_S)
+
+        return asyncio.create_task(keep_looking()).cancel
 
 
 class Rig:
@@ -76,6 +89,8 @@ class Rig:
         self.registry = Registry()
         self.simulation = Simulation(self.registry, self.folder, trace=False)
         self.simulation.board = self.sim
+        self.screen = self.simulation.screen
+        self.screen.screens.poller = LoopPoller()
         self.state = StateStore(self.folder / "state", self.for_bus("state"))
         self.board = Board(self.registry, self.simulation, self, self.state, BusSession("session"))
         return await self.reload(text)
@@ -126,6 +141,17 @@ class Rig:
     @property
     def violations(self):
         return [rule for model in self.models for rule in model.violations]
+
+    def watch(self):
+        """Collect the highest current in any string, after every operation from now on."""
+        seen = []
+
+        def note(line):
+            self.log.append(line)
+            seen.append(max(max(model.currents_ma().values()) for model in self.models))
+
+        self.sim.after_operation = note
+        return seen
 
     def writes(self):
         return [line for line in self.log if " read " not in line and not line.endswith("state")]

@@ -1,9 +1,11 @@
-"""The D-Bus names of wledd, and a dbus-next connection that survives a busy bus."""
+"""A dbus-next connection that survives a busy bus."""
 
 import asyncio
 import os
 import socket
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from dbus_next.aio.message_bus import MessageBus
@@ -12,17 +14,16 @@ from dbus_next.errors import AuthError, DBusError, InvalidAddressError
 from dbus_next.message import Message
 
 from wledd.errors import Failure, UsageError
-
-NAME = "org.wledd.Backlight1"
-ROOT = "/org/wledd/Backlight1"
-BACKLIGHT = "org.wledd.Backlight1"
-MANAGER = "org.wledd.Manager1"
-SIMULATOR = "org.wledd.Simulator1"
-PROPERTIES = "org.freedesktop.DBus.Properties"
-OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
-BROKER = "org.freedesktop.DBus"
-BROKER_PATH = "/org/freedesktop/DBus"
-ERROR = "org.freedesktop.DBus.Error."
+from wledd.names import BACKLIGHT as BACKLIGHT
+from wledd.names import BROKER as BROKER
+from wledd.names import BROKER_PATH as BROKER_PATH
+from wledd.names import ERROR as ERROR
+from wledd.names import MANAGER as MANAGER
+from wledd.names import NAME as NAME
+from wledd.names import OBJECT_MANAGER as OBJECT_MANAGER
+from wledd.names import PROPERTIES as PROPERTIES
+from wledd.names import ROOT as ROOT
+from wledd.names import SIMULATOR as SIMULATOR
 
 _MESSAGES_PER_TURN = 32
 _TIMEOUT_S = 25.0
@@ -63,6 +64,18 @@ class Bus(MessageBus):
         super().__init__(address, kind or BusType.SESSION, negotiate_unix_fd=True)
         self._writer.sock = _PatientSocket(self._sock)
         self._awaited: dict[int, asyncio.Future[Message]] = {}
+        self._which = which
+
+    @property
+    def is_private(self) -> bool:
+        """Whether only this user and root can join it."""
+        if self._which == "session":
+            return True
+        with suppress(OSError):
+            if isinstance(path := self._sock.getpeername(), str) and path.startswith("/"):
+                folder = Path(path).resolve().parent.stat()
+                return folder.st_uid == os.getuid() and not folder.st_mode & 0o011
+        return False
 
     async def _auth_readline(self) -> str:
         """dbus-next's own spins for ever on a bus that hangs up during the handshake."""

@@ -19,6 +19,17 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def invisible(text: str) -> str | None:
+    """Name a character that passes for a space, or for nothing, as pasted text often holds."""
+    import unicodedata
+
+    for character in text:
+        if character != " " and unicodedata.category(character) in ("Zs", "Cf"):
+            name = unicodedata.name(character, "invisible character").lower()
+            return f"it holds a {name} (U+{ord(character):04X}); type that part again"
+    return None
+
+
 def read_text(path: Path, limit_bytes: int) -> str:
     try:
         with path.open("rb") as file:

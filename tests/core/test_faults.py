@@ -10,6 +10,8 @@ from tests.rig import refuse
 
 pytestmark = pytest.mark.looptime
 
+SHUTS_DOWN = MP3314A | {"enable_gpio": GPIO, "off_mode": "shutdown"}
+
 
 def signals(light):
     heard = []
@@ -51,7 +53,6 @@ async def test_a_fault_from_before_start_is_logged_and_does_not_delay_the_light(
 @pytest.mark.parametrize(
     ("chip", "fault"),
     [
-        (MP3318, "over-current"),
         (MP3318, "output-short"),
         (MP3309C, "output-short"),
         (MP3314A, "over-current"),
@@ -154,7 +155,7 @@ async def test_an_mp3314a_that_lights_itself_while_off_is_put_out(rig):
     assert rig.ma == 0
 
 
-@pytest.mark.parametrize("chip", [MP3318, MP3309C, MP3022, MP3314A | {"enable_gpio": GPIO}])
+@pytest.mark.parametrize("chip", [MP3318, MP3309C, MP3022, SHUTS_DOWN])
 async def test_nothing_is_polled_while_off(rig, chip):
     (await rig.start(board(chip))).set_power(False)
     await rig.wait(0.1)
@@ -210,7 +211,7 @@ async def test_resume_never_shows_full_brightness(rig, chip):
 
 
 async def test_a_chip_that_is_off_is_not_woken_by_a_resume_or_by_retries(rig):
-    light = await rig.start(board(MP3314A | {"enable_gpio": GPIO}))
+    light = await rig.start(board(SHUTS_DOWN))
     light.set_power(False)
     await rig.wait(0.1)
     rig.log.clear()

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from tests.boards import HEADSET, MP3314A, MP3318, STROBE, board, pin
+from tests.boards import HEADSET, MP3314A, MP3318, PANEL, STROBE, board, pin
 from tests.rig import refuse
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.links.base import PwmState
@@ -10,7 +10,6 @@ from wledd.sim.wiring import pwm_wire
 
 pytestmark = pytest.mark.looptime
 
-PANEL = STROBE | {"source": "panel"}
 TWO_CHIPS = (MP3314A, MP3314A | {"i2c_bus": 2})
 
 

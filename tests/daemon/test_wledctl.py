@@ -16,8 +16,8 @@ def test_daily_commands(running):
         ("set 10%-", 500),
         ("set -5%", 450),
         ("set 7+", 457),
-        ("up", 507),
-        ("down 2", 407),
+        ("up", 500),
+        ("down 2", 400),
         ("set 90 --fade 10", 90),
         ("set 50%-", 0),
     ):

@@ -98,9 +98,12 @@ def test_en_pin(board, clock):
     enable = board.gpio("gpiochip0", 1, True)
     clock.sleep(0.002)
     write(device, OFF)
+    assert (chip.violations, len(chip.unavoidable)) == ([], 1)
+    # It was dark already, so this wake is the host's own doing.
     enable.set(False)
     enable.set(True)
-    assert chip.violations == []
+    assert_only_violation(chip, "20 mA, over max_current_ma")
+    chip.violations.clear()
     clock.sleep(0.0019)
     assert device.read(0x02) == 0x9D
     assert_only_violation(chip, "2 ms")

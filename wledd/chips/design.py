@@ -1,8 +1,8 @@
 """Design rules that the boost converters' datasheets have in common."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
@@ -27,6 +27,11 @@ class Finding(NamedTuple):
 def judge(rule: str, numbers: str, remedy: str, unsafe: bool, marginal: bool = False) -> Finding:
     verdict: Verdict = "unsafe" if unsafe else "marginal" if marginal else "ok"
     return Finding(verdict, rule, numbers, "" if verdict == "ok" else remedy)
+
+
+def worst(findings: Iterable[Finding]) -> Finding:
+    """Of one rule at several points, the first with the worst verdict."""
+    return max(findings, key=lambda finding: get_args(Verdict).index(finding.verdict))
 
 
 class Electrical(Table):
@@ -112,6 +117,8 @@ class Boost(NamedTuple):
     load_a: float
     switching_hz: float
     efficiency: float
+    clock_hz: tuple[float, float] | None = None
+    """The slowest and the fastest that a part may switch."""
 
     @classmethod
     def at_worst(
@@ -121,8 +128,22 @@ class Boost(NamedTuple):
             return None
         return cls(facts.vin_min_v, output_v, load_ma / 1e3, switching_khz * 1e3, facts.efficiency)
 
+    def with_clock(self, slowest_khz: float, fastest_khz: float) -> "Boost":
+        return self._replace(clock_hz=(slowest_khz * 1e3, fastest_khz * 1e3))
+
+    def _at_either_end(self) -> list["Boost"]:
+        return [self._replace(switching_hz=hz) for hz in self.clock_hz or [self.switching_hz]]
+
+    def duty_with(self, inductor_uh: float | None, peak_a: float | None = None) -> float:
+        """In discontinuous conduction the switch is on only until the inductor is at its peak."""
+        if not inductor_uh:
+            return self.duty
+        on_s = inductor_uh * 1e-6 * (peak_a or self.peak_a(inductor_uh)) / self.input_v
+        return min(self.duty, on_s * self.switching_hz)
+
     @property
     def duty(self) -> float:
+        """In continuous conduction, which no other mode exceeds."""
         return 1 - self.input_v * self.efficiency / self.output_v
 
     def peak_a(self, inductor_uh: float) -> float:
@@ -139,27 +160,35 @@ class Boost(NamedTuple):
         volts = self.efficiency * self.output_v * duty * (1 - duty) ** 2
         return volts / (2 * self.switching_hz * self.load_a) * 1e6
 
-    def duty_limit(self, max_duty: float) -> Finding:
+    def duty_limit(
+        self, max_duty: float, inductor_uh: float | None = None, peak_a: float | None = None
+    ) -> Finding:
+        duty = self.duty_with(inductor_uh, peak_a)
+        longest = max(part.duty_with(inductor_uh, peak_a) for part in self._at_either_end())
+        mode = "continuous" if duty == self.duty else "discontinuous"
+        fastest = f" ({longest:.1%} at the fastest clock)" if longest > duty else ""
         return judge(
             "duty limit",
-            f"{self.duty:.1%} from {self.input_v:g} V to {self.output_v:.1f} V; "
-            f"the chip guarantees {max_duty:.0%}",
+            f"{duty:.1%}{fastest} from {self.input_v:g} V to {self.output_v:.1f} V, in {mode} "
+            f"conduction; the chip guarantees {max_duty:.0%}",
             "raise the input voltage, or split the LEDs into shorter strings",
-            unsafe=self.duty > max_duty,
-            marginal=self.duty > max_duty - _DUTY_MARGIN,
+            unsafe=longest > max_duty,
+            marginal=longest > max_duty - _DUTY_MARGIN,
         )
 
     def peak_current(
         self, inductor_uh: float, limit_a: float, rule: str = "peak inductor current"
     ) -> Finding:
-        peak_a = self.peak_a(inductor_uh)
+        worst_a = max(part.peak_a(inductor_uh) for part in self._at_either_end())
         return judge(
             rule,
-            f"{peak_a:.2f} A with {inductor_uh:g} µH is {peak_a / limit_a:.0%} of the "
-            f"{limit_a:g} A limit; under {_PEAK_MARGIN:.0%} is wanted",
+            f"{self.peak_a(inductor_uh):.2f} A with {inductor_uh:g} µH, for {self.load_a * 1e3:.3g}"
+            f" mA at {self.switching_hz / 1e3:.4g} kHz; {worst_a:.2f} A at the slowest clock is "
+            f"{worst_a / limit_a:.0%} of the {limit_a:g} A limit, and under {_PEAK_MARGIN:.0%} "
+            "is wanted",
             "use a larger inductor, a higher current limit or frequency, or less LED current",
-            unsafe=peak_a >= limit_a,
-            marginal=peak_a > limit_a * _PEAK_MARGIN,
+            unsafe=worst_a >= limit_a,
+            marginal=worst_a > limit_a * _PEAK_MARGIN,
         )
 
     def continuous_conduction(self, inductor_uh: float) -> Finding:

@@ -3,8 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
 
 from wledd.chips.levels import OFF, Output
 from wledd.chips.pins import EnablePin
@@ -23,7 +22,7 @@ class _Settings(Protocol):
 S = TypeVar("S", bound=_Settings)
 
 # Longer than any of the chips needs to notice that it is disabled.
-_CYCLE_S = 0.03
+CYCLE_S = 0.03
 
 
 class RegisterReading(NamedTuple):
@@ -46,7 +45,14 @@ class Driver(ABC, Generic[S]):
 
         self._faults: set[str] = set()
         self._enable_pin = EnablePin(hardware, settings.enable_gpio)
+        self._on_enable_line: list[Any] = [self]
         self._pwms: list[PwmOutput] = []
+
+    def share_enable(self, other: Self) -> None:
+        """Both chips are on one enable line. They must then run on one thread."""
+        self._enable_pin.share(other._enable_pin)
+        self._on_enable_line = other._on_enable_line
+        self._on_enable_line.append(self)
 
     @abstractmethod
     def connect(self) -> None:
@@ -57,7 +63,7 @@ class Driver(ABC, Generic[S]):
 
     def poll(self) -> bool:
         """Gather faults, and say whether the chip still holds what it was given."""
-        return all(pwm.intact() for pwm in self._pwms)
+        return all(pwm.intact() for pwm in self._pwms) or self._was_reset()
 
     @property
     def lights_by_itself(self) -> bool:
@@ -67,10 +73,19 @@ class Driver(ABC, Generic[S]):
     @property
     def wakes_dark(self) -> bool:
         """Whether `connect` is sure to show nothing on a chip that was cut."""
+        return True
+
+    def would_flash(self) -> bool:
+        """Whether `connect` must now wake a chip that lights as it wakes."""
+        return False
+
+    @property
+    def ramping(self) -> bool:
+        """Whether the chip will move to its next level by a ramp of its own."""
         return False
 
     def end_back_off(self) -> None:
-        """Someone has acted, so the next `connect` is worth making in full."""
+        """Deprecated, and does nothing: `core/life.py` decides when to try again."""
 
     def take_faults(self) -> set[str]:
         """Hand over the faults seen since the last call."""
@@ -80,21 +95,28 @@ class Driver(ABC, Generic[S]):
     def cycle(self) -> None:
         """Switch off for long enough that latched protections let go."""
         self.apply(OFF)
-        self.hardware.sleep(_CYCLE_S)
+        self.hardware.sleep(CYCLE_S)
 
     @property
     def can_cut(self) -> bool:
-        """Whether `cut` alone is sure to keep the chip dark."""
-        return self.settings.enable_gpio is not None
+        """Whether `cut` needs no help from the chip's own bus."""
+        return self.settings.enable_gpio is not None or bool(self._pwms)
 
-    def cut(self) -> None:
-        """Darken the chip by every means that still works. It never fails."""
-        for means in self._ways_to_darken():
-            with suppress(LinkError):
-                means()
+    def cut(self) -> bool:
+        """Darken the chip by every means that still works, and say whether one did."""
+        idled = [_works(pwm.idle) for pwm in self._pwms]
+        dropped = self.settings.enable_gpio is not None and _works(self._shut_down)
+        return dropped or (bool(idled) and all(idled)) or _works(self._darken_by_bus)
 
-    def _ways_to_darken(self) -> list[Callable[[], None]]:
-        return [*(pwm.idle for pwm in self._pwms), lambda: self._enable_pin.set(False)]
+    def _shut_down(self) -> None:
+        self._enable_pin.drop()
+
+    def _darken_by_bus(self) -> None:
+        raise LinkError("it has no bus")
+
+    def _was_reset(self) -> Literal[False]:
+        self._faults.add("reset")
+        return False
 
     def flash(self, current_ma: float, duration_ms: int) -> None:
         raise NotImplementedError
@@ -114,3 +136,11 @@ class Driver(ABC, Generic[S]):
     def _add_pwm(self, pin: PwmPin, rate_hz: float, idle_high: bool = False) -> PwmOutput:
         self._pwms.append(PwmOutput(self.hardware, pin, math.ceil(1e9 / rate_hz), idle_high))
         return self._pwms[-1]
+
+
+def _works(action: Callable[[], None]) -> bool:
+    try:
+        action()
+    except LinkError:
+        return False
+    return True

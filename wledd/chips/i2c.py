@@ -1,22 +1,24 @@
 """The life of an I2C chip: identify, program while dark, read back, and enable last."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, TypeVar
+from contextlib import suppress
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
-from wledd.chips.driver import Driver, RegisterReading
+from wledd.chips.driver import CYCLE_S, Driver, RegisterReading
 from wledd.chips.levels import Output
 from wledd.chips.registers import Codes, RegisterMap, merge
 from wledd.chips.settings import ChipSettings, Strobe
-from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError
-from wledd.tables import Device, Whole
+from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError, WakeError
+from wledd.tables import Device, Number, Whole
 
 _TRIES = 3
 _RETRY_S = 0.002
-_MOST_SKIPPED_WAKES = 15
+# A filter on the enable pin slows a chip's waking. One shipping headset allows 100 ms.
+_WAKE_TRIES, _WAKE_POLL_S = 120, 0.001
 
-I2cBus = Device("a bus number, a device path or an adapter's name", "/dev/i2c-")
+I2cBus = Device("a bus number, a device path, or the name that `wledctl probe` prints", "/dev/i2c-")
 I2cAddress = Annotated[int, Whole(0x08, 0x77)]
 
 
@@ -31,9 +33,14 @@ class I2cSettings(ChipSettings):
     """The keys that `wledctl probe` asks a new board's author for, each with a hint."""
 
     i2c_bus: Annotated[str, I2cBus] = Field(
-        description="The bus. An adapter's name stays the same between boots."
+        description="The bus. Its number can change between boots, and its name cannot."
     )
     i2c_address: I2cAddress
+    enable_wait_ms: Annotated[float, Number(1, 1000)] | None = Field(
+        None,
+        description="The wait after raising the enable pin; by default the datasheet's. "
+        f"A silent chip gets {_WAKE_TRIES * _WAKE_POLL_S * 1000:g} ms more.",
+    )
 
     @property
     def bus(self) -> str:
@@ -45,6 +52,11 @@ class I2cSettings(ChipSettings):
 
     def wires(self) -> dict[str, str]:
         return super().wires() | {"i2c_bus": self.place}
+
+    @property
+    def wakes_within_limits(self) -> bool:
+        """False if the chip passes a limit of this table when its enable pin rises."""
+        return True
 
     def setup_codes(self) -> Codes:
         """The fields that are written once, while the chip is disabled."""
@@ -76,53 +88,53 @@ class I2cDriver(Driver[S]):
         self._owned = sorted({bits.register for bits in (*self._setup, *level, self._map.enable)})
         self._device: I2cDevice | None = None
         self._shadow: dict[int, int] = {}
+        """Empty while the chip is shut down or out of touch."""
+
         self._expected: Codes = {}
         self._code: int | None = None
         """The level known to be latched, which a read-back cannot tell."""
 
-        self._latched_off = False
+        self._latch: Literal["possible", "seen"] | None = None
         """An over-current leaves the registers looking right, and the chip dark until cycled."""
-
-        self._awake = False
-        self._just_checked = False
-        self._skips_after_failure = 0
-        self._skipped_wakes: list[str] = []
-        """The error to give for each of the next attempts, in place of making it."""
 
     @property
     def wakes_dark(self) -> bool:
         enable = self._map.enable
         return not enable.extract(self._map.defaults[enable.register])
 
-    def end_back_off(self) -> None:
-        self._skipped_wakes, self._skips_after_failure = [], 0
+    @property
+    def lights_by_itself(self) -> bool:
+        return not self.wakes_dark and self._enable_pin.high is not False
+
+    def would_flash(self) -> bool:
+        return not self.wakes_dark and self._is_shut_down()
 
     def connect(self) -> None:
         self._open()
-        woken_here = self.settings.enable_gpio and not self._enable_pin.high
-        if self._skipped_wakes:
-            raise LinkError(self._skipped_wakes.pop())
-        try:
-            self._wake()
-            self._awake = True
+        self._reach()
+        if self._must_restart:
+            self._switch_off()
+            self.hardware.sleep(CYCLE_S)
+            self._reach()
+        if self._latch or not self._is_set_up():
+            self._set({self._map.enable: 0})
+            self._program()
+            self._verify()
+
+    def _reach(self) -> None:
+        if not self._is_shut_down():
+            self._enable_pin.set(True)
             self._identify()
             self._load()
-            if self._latched_off or not self._is_set_up():
-                self._set({self._map.enable: 0})
-                self._program()
-                self._verify()
+            return
+        try:
+            self._wake()
+            self._identify()
+            self._load()
         except LinkError as error:
             # Awake and unprogrammed, a chip may be lit at its defaults.
-            if woken_here:
-                self.cut()
-            if woken_here and not self.wakes_dark:
-                # Each attempt may be a blink, so they grow rarer.
-                skips = self._skips_after_failure
-                self._skipped_wakes = [str(error)] * skips
-                self._skips_after_failure = min(2 * skips + 1, _MOST_SKIPPED_WAKES)
-            raise
-        self._skips_after_failure = 0
-        self._just_checked = True
+            self.cut()
+            raise (LinkError if self.wakes_dark else WakeError)(str(error)) from None
 
     def _load(self) -> None:
         self._shadow, self._code, self._expected = {}, None, dict(self._setup)
@@ -140,26 +152,29 @@ class I2cDriver(Driver[S]):
     def apply(self, output: Output) -> None:
         if output.code is None:
             self._switch_off()
-        else:
-            # Nothing watched the chip while it was off.
-            if not self._just_checked and not self._lit:
-                self.connect()
-            self._show(output.code, output)
-        self._just_checked = False
+            return
+        # Nothing watched the chip while it was off.
+        if not self._lit:
+            self.connect()
+        self._show(output.code, output)
 
     def poll(self) -> bool:
-        self._just_checked = False
-        if not self._awake:
-            return True
+        enable = self._map.enable
+        if not self._expected.get(enable):
+            if self._is_shut_down() or not enable.extract(self._read(enable.register)):
+                return True
+            return self._was_reset()
+        # Another chip on the enable line may have dropped it.
         if not self._lit:
-            enable = self._map.enable
-            return not enable.extract(self._read(enable.register))
+            return self._was_reset()
         if self._map.fault_register not in self._owned:
             self._read(self._map.fault_register)
-        return not self._differences() and super().poll()
+        if self._differences():
+            return self._was_reset()
+        return super().poll() and self._latch != "possible"
 
     def dump(self) -> list[RegisterReading]:
-        if not self._awake:
+        if self._is_shut_down():
             raise LinkError("it is off and its enable pin is low; switch it on first")
         values = {register: self._read(register) for register in sorted(self._map.defaults)}
         no_faults = dict.fromkeys(self._map.faults, 0)
@@ -176,34 +191,81 @@ class I2cDriver(Driver[S]):
         super().disconnect()
         if self._device:
             self._device.close()
-        self._device = None
-        self._awake = self._just_checked = False
+        self._device, self._shadow = None, {}
 
     @property
     def _lit(self) -> bool:
-        return self._awake and bool(
-            self._map.enable.extract(self._shadow[self._map.enable.register])
-        )
+        enable = self._map.enable
+        return bool(enable.extract(self._shadow.get(enable.register, 0)))
 
-    def _ways_to_darken(self) -> list[Callable[[], None]]:
-        return super()._ways_to_darken() + ([] if self.can_cut else [self._disable_afresh])
+    @property
+    def _must_restart(self) -> bool:
+        """The pin is the surer way out of a latch, but is not worth passing a limit for."""
+        harmless = self.wakes_dark or self.settings.wakes_within_limits
+        return self._latch == "seen" and self.settings.enable_gpio is not None and harmless
 
-    def _disable_afresh(self) -> None:
+    @property
+    def _stays_awake(self) -> bool:
+        """Whether the enable pin stays high while the chip is off."""
+        return False
+
+    def _darken_by_bus(self) -> None:
         """Trusts nothing that was read before."""
         self._identify()
         enable = self._map.enable
         if enable.extract(byte := self._read(enable.register)):
             self._write(enable.register, enable.insert(byte, 0))
 
+    def _is_shut_down(self) -> bool:
+        if self.settings.enable_gpio is None:
+            return False
+        if self._enable_pin.high is None:
+            # An earlier daemon may have left the line high, and only an answer shows that.
+            return not self._answers(_TRIES)
+        return not self._enable_pin.high
+
+    def _answers(self, tries: int) -> bool:
+        for _ in range(tries):
+            with suppress(TransferError):
+                self._open().read(min(self._map.defaults))
+                return True
+            self.hardware.sleep(_WAKE_POLL_S)
+        return False
+
     def _wake(self) -> None:
-        if self.settings.enable_gpio and not self._enable_pin.high:
-            self._enable_pin.set(True)
-            self.hardware.sleep(self.wake_s)
+        for chip in self._on_enable_line:
+            chip._before_waking()
+        self._enable_pin.set(True)
+        self._await_answer()
+        if not self.wakes_dark:
+            self._darken_by_bus()
+        for chip in self._on_enable_line:
+            if chip is not self and not chip.wakes_dark:
+                try:
+                    chip._answers(_WAKE_TRIES)
+                    chip._darken_by_bus()
+                except LinkError as error:
+                    where = f"{chip.settings.place}, on the same enable line"
+                    raise LinkError(f"{where}: {error}") from None
+
+    def _before_waking(self) -> None:
+        pass
+
+    def _await_answer(self) -> None:
+        wait_ms = self.settings.enable_wait_ms
+        self.hardware.sleep(wait_ms / 1000 if wait_ms else self.wake_s)
+        self._answers(_WAKE_TRIES)
 
     def _sleep(self) -> None:
-        if self.settings.enable_gpio:
-            self._enable_pin.set(False)
-            self._awake = False
+        self._enable_pin.set(False)
+        if self._enable_pin.high is False:
+            self._shadow = {}
+
+    def _shut_down(self) -> None:
+        for chip in self._on_enable_line:
+            chip._shadow = {}
+        super()._shut_down()
+        self._latch = None
 
     def _identify(self) -> None:
         if self._map.identity:
@@ -235,7 +297,10 @@ class I2cDriver(Driver[S]):
             # The last chance to see what latched since the last poll.
             self._read(self._map.fault_register)
         self._expected[self._map.enable] = 0
-        self._sleep()
+        if self._must_restart:
+            self._shut_down()
+        elif not self._stays_awake:
+            self._sleep()
 
     def _set_level(self, code: int) -> None:
         if code == self._code:
@@ -253,7 +318,8 @@ class I2cDriver(Driver[S]):
             if byte != self._shadow[register]:
                 self._write(register, byte)
         self._expected |= codes
-        self._latched_off &= codes.get(self._map.enable) != 0
+        if codes.get(self._map.enable) == 0 and not self._must_restart:
+            self._latch = None
 
     def _differences(self) -> Codes:
         """Read back, and return the fields that are not as written, with what they hold."""
@@ -264,7 +330,7 @@ class I2cDriver(Driver[S]):
     def _verify(self) -> None:
         if wrong := self._differences():
             # It may have browned out half way, and come back enabled.
-            self._disable_afresh()
+            self._darken_by_bus()
             raise LinkError(self._refusal(wrong))
 
     def _refusal(self, wrong: Codes) -> str:
@@ -278,13 +344,24 @@ class I2cDriver(Driver[S]):
 
     def _read(self, register: int) -> int:
         """Every read comes through here, because reading fault bits may clear them."""
-        byte = self._retrying(lambda device: device.read(register))
-        if register == self._map.fault_register:
-            shown = {name for bits, name in self._map.faults.items() if bits.extract(byte)}
-            self._faults |= shown
-            self._latched_off |= not shown.isdisjoint(self.settings.latching_faults)
-            self.stuck_faults &= shown
+        if register != self._map.fault_register:
+            return self._retrying(lambda device: device.read(register))
+        byte = self._retrying(self._read_faults)
+        shown = {name for bits, name in self._map.faults.items() if bits.extract(byte)}
+        self._faults |= shown
+        self.stuck_faults &= shown
+        if not shown.isdisjoint(self.settings.latching_faults):
+            self._latch = "seen"
         return byte
+
+    def _read_faults(self, device: I2cDevice) -> int:
+        try:
+            return device.read(self._map.fault_register)
+        except TransferError:
+            # The chip may have cleared its bits for an answer that never arrived.
+            if self.settings.latching_faults:
+                self._latch = self._latch or "possible"
+            raise
 
     def _write(self, register: int, byte: int) -> None:
         self._retrying(lambda device: device.write(register, byte))

@@ -25,9 +25,15 @@ class Output(NamedTuple):
     """A code of the chip's ladder, or None for off."""
 
     pulses: Pulses | None = None
+    at_once: bool = False
+    """The level must not wait for a hardware ramp."""
+
+    unattended: bool = False
+    """The host is going to sleep or halt, so a chip that is off must stay so without its help."""
 
 
 OFF = Output(None)
+PARKED = Output(None, unattended=True)
 
 
 class Ladder:

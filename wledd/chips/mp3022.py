@@ -9,7 +9,7 @@ from pydantic import Field
 from wledd.chips import design
 from wledd.chips.design import Finding, judge
 from wledd.chips.driver import Driver
-from wledd.chips.levels import Ladder, Output
+from wledd.chips.levels import OFF, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, Strobe, max_current
 from wledd.links.base import Hardware, Spi
 from wledd.tables import Conflict, Number, Whole
@@ -44,6 +44,7 @@ def waveform(bits: Sequence[int], clock_hz: int) -> bytes:
 
 
 class Settings(ChipSettings):
+    accuracy = 1.1
     unused_facts = ("inductor_uh", "output_capacitor_uf")
 
     max_current_ma: Annotated[float, Number(0.01, 30)] = max_current()
@@ -89,6 +90,16 @@ class Settings(ChipSettings):
         yield f"led_select = {self.led_select} lights the LEDs that are fitted"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        ladder = self.ladder()
+        top_ma = ladder.current_ma(ladder.codes[-1])
+        yield judge(
+            "current tolerance",
+            f"a part may give 10 % more than is set: {top_ma * self.accuracy:.1f} mA for "
+            f"{top_ma:.1f}; the limit is {self.max_current_ma:g} mA",
+            "choose the ISET resistor so that full scale and a tenth is what the LEDs bear",
+            unsafe=False,
+            marginal=top_ma * self.accuracy > self.max_current_ma + 1e-9,
+        )
         facts = self.electrical or design.Electrical()
         yield from design.input_range(facts, 2.7, 5.5)
         if (needed_v := facts.output_v(0)) and facts.vin_min_v:
@@ -120,12 +131,17 @@ class Mp3022(Driver[Settings]):
         """Nothing can be read, so send the level again in case a frame was lost."""
         if self._output:
             self._send(self._output)
+            self._enable_pin.set(self._output.code is not None)
         return True
 
     def disconnect(self) -> None:
         if self._spi:
             self._spi.close()
         self._spi = None
+
+    def _darken_by_bus(self) -> None:
+        self.connect()
+        self._send(OFF)
 
     def _send(self, output: Output) -> None:
         assert self._spi

@@ -69,6 +69,7 @@ class Settings(I2cSettings):
     def conflicts(self) -> Iterator[Conflict]:
         yield from self._current_conflicts("rfb_ohm")
         yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
+        yield from self._rate_conflicts(self.pwm_hz)
         if self.pwm and self.enable_gpio:
             yield Conflict("enable_gpio", "not allowed with pwm: both are the EN/PWML pin")
 
@@ -111,7 +112,9 @@ class Settings(I2cSettings):
         yield design.over_voltage(output_v, self.ovp_v, _LOWEST_TRIP_V[self.ovp_v])
         yield from design.steps_up(facts, output_v)
         if boost := Boost.at_worst(facts, output_v, self.max_current_ma, 120_000 / self.rfreq_kohm):
-            yield boost.duty_limit(0.89 if self.synchronous else 0.90)
+            khz = boost.switching_hz / 1e3
+            boost = boost.with_clock(khz * 540 / 600, khz * 740 / 600)
+            yield boost.duty_limit(0.89 if self.synchronous else 0.90, facts.inductor_uh)
             if facts.inductor_uh:
                 yield boost.peak_current(facts.inductor_uh, 1.5)
                 yield boost.continuous_conduction(facts.inductor_uh)
@@ -121,7 +124,7 @@ class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
     def _set_level(self, code: int) -> None:
-        if self._lit and code != self._code and not self._just_checked:
+        if self._lit and self._code not in (None, code):
             # EN shares the level's register, so after a brown-out this write would start the
             # converter with the default over-voltage point.
             self._write(OVP.register, self._shadow[OVP.register])
@@ -129,7 +132,7 @@ class Mp3309c(I2cDriver[Settings]):
 
     def cycle(self) -> None:
         super().cycle()
-        if self._awake:
+        if self._shadow:
             # The converter has stopped, so a bit that outlives a second read is a sticky one.
             self._read(REGISTERS.fault_register)
             byte = self._read(REGISTERS.fault_register)
@@ -145,25 +148,21 @@ class Mp3309cPwm(Mp3309c):
         self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
         self._duties = settings.ladder().codes
 
-    @property
-    def can_cut(self) -> bool:
-        return True
-
-    def _pulse_ns(self, duty: int) -> int:
-        return self._pwm.period_ns * duty // _DUTY_STEPS
+    def _is_shut_down(self) -> bool:
+        return not self._pwm.duty
 
     def _wake(self) -> None:
-        if not self._pwm.duty:
-            self._pwm.set(self._pulse_ns(self._duties[0]))
-            self.hardware.sleep(self.wake_s)
+        self._pwm.dim(self._duties[0] / _DUTY_STEPS)
+        self._await_answer()
 
     def _sleep(self) -> None:
         self._pwm.idle()
-        self._awake = False
+        self._shadow = {}
 
     def _show(self, code: int, output: Output) -> None:
+        pulse_ns = self._pwm.dimmed_ns(code / _DUTY_STEPS)
         # A chip found lit may have a higher reference, which must fall before the duty rises.
-        self._pwm.lower(self._pulse_ns(code))
+        self._pwm.lower(pulse_ns)
         self._set_level(self._duties[-1])
-        self._pwm.finish(self._pulse_ns(code))
+        self._pwm.finish(pulse_ns)
         super()._show(self._duties[-1], output)

@@ -9,7 +9,7 @@ from pydantic import Field
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding, judge
 from wledd.chips.driver import Driver
-from wledd.chips.levels import Ladder, Output
+from wledd.chips.levels import PARKED, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, PwmPin, Strobe, max_current
 from wledd.links.base import Hardware, Uart
 from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
@@ -21,6 +21,7 @@ _ONE, _ZERO = 0xFF, 0x00
 # 2.9 ms low shuts down; 417 µs high and 417 µs low then select one-wire mode.
 _DETECTION, _DETECTION_BAUD = b"\x40", 2400
 _SHUTDOWN_S = 0.003
+_BITS_A_BYTE = 10
 # With the clock 5 % off, one bit time must last 5 µs, and nine no more than 360 µs.
 _BAUD = Whole(math.ceil(9 / 360e-6 / 0.95), int(1 / 5e-6 / 1.05))
 
@@ -47,7 +48,8 @@ class Settings(ChipSettings):
         38400, description="Faster rates leave less room for gaps between bytes."
     )
     off_mode: Annotated[str, OneOf(["shutdown", "zero"])] = Field(
-        "shutdown", description='One-wire off holds EN low. "zero" suits a UART with no break.'
+        "shutdown",
+        description='One-wire off sends code 0, then holds EN low. "zero" leaves EN high.',
     )
     pwm: PwmPin | None = Field(None, description="For PWM dimming: drives the PWM pin.")
     pwm_hz: Annotated[float, Number(5000, 100_000)] = Field(20_000, description="PWM frequency.")
@@ -56,6 +58,7 @@ class Settings(ChipSettings):
         yield from self._current_conflicts("riset_kohm")
         yield from self._needs("uart", self.dimming == "one-wire", 'dimming is "one-wire"')
         yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
+        yield from self._rate_conflicts(self.pwm_hz)
         if self.uart and self.enable_gpio:
             yield Conflict("enable_gpio", "not allowed with uart: both are the EN pin")
 
@@ -65,6 +68,12 @@ class Settings(ChipSettings):
 
     def wires(self) -> dict[str, str]:
         return super().wires() | ({"uart": self.uart} if self.uart else {})
+
+    @property
+    def cannot_clear(self) -> str | None:
+        if self.uart or self.enable_gpio:
+            return None
+        return "its faults latch until EN is cycled, and the board has no enable_gpio"
 
     def ladder(self) -> Ladder:
         full_scale_ma = 1.232 / self.riset_kohm * 1020
@@ -88,14 +97,17 @@ class Settings(ChipSettings):
             yield "PWM duty resolves 511 levels, like the one-wire code"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        full_scale_ma = self.ladder().full_scale_ma
+        too_much = full_scale_ma > self.max_current_ma * self.accuracy
+        if too_much:
+            yield from self._duty_findings("max_current_ma", ", or use a larger ISET resistor")
         if self.uart:
-            full_scale_ma = self.ladder().full_scale_ma
             yield judge(
                 "power-up current",
                 f"the chip starts at {full_scale_ma:.2f} mA, until its first frame; "
                 f"the limit is {self.max_current_ma:g} mA",
                 "choose the ISET resistor so that full scale is what the LEDs bear",
-                unsafe=full_scale_ma > self.max_current_ma * 1.02,
+                unsafe=too_much,
             )
         facts = self.electrical or design.Electrical()
         yield from design.input_range(facts, 2.7, 5.5)
@@ -107,7 +119,8 @@ class Settings(ChipSettings):
         yield design.over_voltage(output_v, 38, 37)
         yield from design.steps_up(facts, output_v)
         if boost := Boost.at_worst(facts, output_v, self.max_current_ma * len(self.strings), 600):
-            yield boost.duty_limit(0.93)
+            boost = boost.with_clock(500, 720)
+            yield boost.duty_limit(0.93, facts.inductor_uh)
             if facts.inductor_uh:
                 yield boost.peak_current(facts.inductor_uh, 1.2)
                 yield boost.continuous_conduction(facts.inductor_uh)
@@ -126,55 +139,85 @@ class Mp3312lPwm(Driver[Settings]):
 
     def apply(self, output: Output) -> None:
         # The datasheet wants the PWM running before EN rises.
-        self._pwm.set(self._pwm.period_ns * (output.code or 0) // _TOP_CODE)
+        self._pwm.dim((output.code or 0) / _TOP_CODE)
         self._enable_pin.set(output.code is not None)
+
+    def poll(self) -> bool:
+        # Another chip on the enable line may have dropped it.
+        dropped = self._enable_pin.high is False and self._pwm.duty > 0
+        return super().poll() and not dropped
 
 
 class Mp3312lOneWire(Driver[Settings]):
+    """Darkness rests on code 0. A break is only added to that, since it cannot be relied on."""
+
     _uart: Uart | None = None
     _code: int | None = None
     """The last code sent, or None if the chip may not be in one-wire mode."""
 
+    _in_break = False
+
     def connect(self) -> None:
         assert self.settings.uart
         self._uart = self._uart or self.hardware.uart(self.settings.uart)
-        self._code = None
 
     def apply(self, output: Output) -> None:
-        assert self._uart
         code = output.code or 0
-        if code == self._code:
+        shut_down = not code and self.settings.off_mode == "shutdown" and not output.unattended
+        if (code, shut_down) == (self._code, self._in_break):
             return
-        shut_down = not code and self.settings.off_mode == "shutdown"
-        # Detection blinks the panel, and only coming on hides that.
-        if not self._code and not shut_down:
-            self._uart.hold_low(False)
-            self._uart.send(_DETECTION, _DETECTION_BAUD)
-        if self._code or not shut_down:
-            self._uart.send(frame(code), self.settings.baud)
+        # Detection lights the chip at full scale until the frame, so it is kept for coming on.
+        if self._code is None or self._in_break or (code and not self._code):
+            self._hold_low(False)
+            self._send(_DETECTION, _DETECTION_BAUD)
+        self._send(frame(code), self.settings.baud)
         self._code = code
         # Unlike code 0, this also darkens a chip that a brown-out took out of one-wire mode.
         if shut_down:
-            self._uart.hold_low(True)
-            self.hardware.sleep(_SHUTDOWN_S)
+            self._hold_low(True)
 
     def poll(self) -> bool:
         """Nothing can be read, so send the level again in case a frame was lost."""
         if self._uart and self._code:
-            self._uart.send(frame(self._code), self.settings.baud)
+            self._send(frame(self._code), self.settings.baud)
         return True
+
+    def cycle(self) -> None:
+        """The detection byte shuts the chip down first."""
+        self._code = None
 
     def disconnect(self) -> None:
         if self._uart:
             self._uart.close()
-        self._uart = None
+        self._uart, self._code, self._in_break = None, None, False
 
     def close(self) -> None:
         # Closing the port ends the break, and the chip would wake at full current.
         try:
-            if self._uart and self._code == 0 and self.settings.off_mode == "shutdown":
-                self._uart.hold_low(False)
-                self._uart.send(_DETECTION, _DETECTION_BAUD)
-                self._uart.send(frame(0), self.settings.baud)
+            if self._in_break:
+                self.apply(PARKED)
         finally:
             super().close()
+
+    def _darken_by_bus(self) -> None:
+        self.disconnect()
+        self.connect()
+        self.apply(PARKED)
+
+    def _hold_low(self, low: bool) -> None:
+        assert self._uart
+        try:
+            self._uart.hold_low(low)
+        finally:
+            # Even a break that is reported as failed must not end as a stray short pulse.
+            if low:
+                self.hardware.sleep(_SHUTDOWN_S)
+        self._in_break = low
+
+    def _send(self, data: bytes, baud: int) -> None:
+        assert self._uart
+        try:
+            self._uart.send(data, baud)
+        finally:
+            # The last byte may still be on the wire, where a new rate or a break would cut it.
+            self.hardware.sleep(_BITS_A_BYTE / 0.95 / baud)

@@ -1,7 +1,6 @@
 """MP3314A: six strings for VR, strobed through PWM1 and PWM2. Datasheet revision 1.0."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Annotated
 
 from pydantic import Field
@@ -12,7 +11,7 @@ from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
 from wledd.chips.settings import PwmPin, Strobe, max_current
-from wledd.links.base import Hardware, LinkError, TransferError
+from wledd.links.base import Hardware, LinkError
 from wledd.tables import Conflict, Number, OneOf, SetOf, Switch, Table, Whole
 
 # fmt: off
@@ -59,7 +58,7 @@ REGISTERS = RegisterMap(
 )
 # fmt: on
 
-_ISET_KOHM = 40
+_ISET_KOHM, _POWER_UP_MA = 40, 20
 _VO_BASE_V, _VO_STEP_V = 16, 0.106
 _BANKS = {"pwm1": {1, 2, 3}, "pwm2": {4, 5, 6}}
 _SHORTEST_PULSE_NS = 1000
@@ -129,7 +128,14 @@ class Settings(I2cSettings):
         False, description="Put all six strings in standby after 58 ms of PWM1 low (SBY_PWM)."
     )
     trust_level_latch: Annotated[bool, Switch()] = Field(
-        True, description="If false, spend a third write where 0x06 alone would overshoot."
+        False, description="Skip the third write that keeps 0x06 alone from overshooting."
+    )
+    off_mode: Annotated[str, OneOf(["standby", "shutdown"])] = Field(
+        "standby",
+        description='"shutdown" drops EN while off. That saves 1.6 mA, but the chip wakes lit.',
+    )
+    vin_ic_v: Annotated[float, Number(1, 40)] | None = Field(
+        None, description="The supply of the VIN pin, if the inductor has another. For `check`."
     )
     extra_writes: tuple[ExtraWrite, ...] = Field(
         (), description="Undocumented registers to write before enabling."
@@ -139,6 +145,8 @@ class Settings(I2cSettings):
         if self.vout_v >= self.ovp_v or self.output_v >= self.ovp_v:
             yield Conflict("vout_v", f"allowed: below ovp_v ({self.ovp_v:g})")
         yield from self._current_conflicts("riset_kohm and imax_ma")
+        if self.off_mode == "shutdown" and not self.enable_gpio:
+            yield Conflict("enable_gpio", 'required when off_mode is "shutdown"')
 
     def strobe_conflicts(self, strobe: Strobe | None) -> Iterator[Conflict]:
         by_host = strobe is not None and strobe.source == "host"
@@ -159,6 +167,14 @@ class Settings(I2cSettings):
     @property
     def gain(self) -> float:
         return _ISET_KOHM / self.riset_kohm if self.riset_kohm else 1
+
+    @property
+    def power_up_ma(self) -> float:
+        return _POWER_UP_MA * self.gain
+
+    @property
+    def wakes_within_limits(self) -> bool:
+        return self.power_up_ma <= self.max_current_ma
 
     @property
     def _range_ma(self) -> float:
@@ -208,12 +224,13 @@ class Settings(I2cSettings):
     def inferences(self) -> Iterator[str]:
         if self.trust_level_latch:
             yield "writing 0x07 latches the level, so 0x06 alone changes nothing"
-        yield "cycling R_EN releases the over-current latch"
+        yield "cycling R_EN, or the enable pin, releases the over-current latch"
         for write in self.extra_writes:
             yield f"undocumented register {write.address:#04x} may be {write.value:#04x}"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
-        return mp3314a_design.review(self, strobe)
+        yield from mp3314a_design.review(self, strobe)
+        yield from self._duty_findings("max_duty and the average current")
 
 
 class Mp3314a(I2cDriver[Settings]):
@@ -227,12 +244,12 @@ class Mp3314a(I2cDriver[Settings]):
         ]
 
     @property
-    def lights_by_itself(self) -> bool:
-        return not self.settings.enable_gpio and not self._pwms
-
-    @property
     def wakes_dark(self) -> bool:
         return bool(self._pwms)
+
+    @property
+    def _stays_awake(self) -> bool:
+        return not self.wakes_dark and self.settings.off_mode == "standby"
 
     def connect(self) -> None:
         # Before the bus, which may be missing: nothing in the chip limits a runaway pulse.
@@ -253,16 +270,9 @@ class Mp3314a(I2cDriver[Settings]):
             if pwm.duty > duty * (1 + 1e-9):
                 pwm.set(0)
 
-    def _wake(self) -> None:
-        # The chip wakes lit, so pulses must stop first, unless it is awake already.
-        if self._pwms and self.settings.enable_gpio and not self._enable_pin.high:
-            answers = False
-            if self._enable_pin.high is None:
-                with suppress(TransferError):
-                    answers = self._open().read(ID.register) is not None
-            if not answers:
-                self._stop_pulses_over(0)
-        super()._wake()
+    def _before_waking(self) -> None:
+        # The chip wakes lit, so pulses must stop first.
+        self._stop_pulses_over(0)
 
     def _is_set_up(self) -> bool:
         extra = self.settings.extra_writes

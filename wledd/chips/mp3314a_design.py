@@ -5,9 +5,14 @@ from typing import Protocol
 
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding, judge
-from wledd.chips.wiring import Strobe
+from wledd.chips.wiring import GpioPin, Strobe
 
 _SLOWEST_USUAL_HZ = 72
+_SUPPLY_V = (3, 30)
+# The datasheet has no figures for 312 kHz, which is taken to be half of 625.
+_CLOCK_KHZ = {312: (305, 340), 625: (610, 680), 1250: (1200, 1300)}
+# A capacitor that is a little small only lets the end of the brightest pulses sag.
+_BEARABLE_SAG_V_PER_LED = 0.1
 
 
 class _Chip(Protocol):
@@ -20,7 +25,11 @@ class _Chip(Protocol):
     @property
     def max_current_ma(self) -> float: ...
     @property
-    def gain(self) -> float: ...
+    def power_up_ma(self) -> float: ...
+    @property
+    def enable_gpio(self) -> GpioPin | None: ...
+    @property
+    def vin_ic_v(self) -> float | None: ...
     @property
     def output_v(self) -> float: ...
     @property
@@ -37,8 +46,7 @@ def review(chip: _Chip, strobe: Strobe | None) -> Iterator[Finding]:
     yield design.over_voltage(chip.output_v, chip.ovp_v, chip.ovp_v)
     yield _power_up_finding(chip, strobe)
     facts = chip.electrical or design.Electrical()
-    # The inductor may have its own supply, below the 3 V that the chip's VIN pin needs.
-    yield from design.input_range(facts, 2.5, 30)
+    yield from _supply_findings(chip, facts)
     yield from design.steps_up(facts, chip.output_v)
     # The datasheet gives 187.5 mV at 20 mA; a current sink needs more in proportion.
     needed_v = facts.output_v(0.1875 * max(1, chip.max_current_ma / 20))
@@ -54,7 +62,11 @@ def review(chip: _Chip, strobe: Strobe | None) -> Iterator[Finding]:
         )
     load_ma = chip.max_current_ma * len(chip.strings)
     if boost := Boost.at_worst(facts, chip.output_v, load_ma, chip.switching_khz):
-        yield boost.duty_limit(0.89 if chip.switching_khz == 1250 else 0.90)
+        boost = boost.with_clock(*_CLOCK_KHZ[int(chip.switching_khz)])
+        # A strobe drains the capacitor, and the converter refills it at its current limit.
+        peak_a = chip.current_limit_a if strobe else None
+        max_duty = 0.89 if chip.switching_khz == 1250 else 0.90
+        yield boost.duty_limit(max_duty, facts.inductor_uh, peak_a)
         if facts.inductor_uh:
             yield _inductor_finding(chip, boost, facts.inductor_uh)
             if strobe is None:
@@ -63,18 +75,36 @@ def review(chip: _Chip, strobe: Strobe | None) -> Iterator[Finding]:
                 yield from _strobe_findings(chip, boost, facts, strobe, spare_v)
 
 
+def _supply_findings(chip: _Chip, facts: design.Electrical) -> Iterator[Finding]:
+    low_v, high_v = _SUPPLY_V
+    if chip.vin_ic_v:
+        yield from design.input_range(design.Electrical(vin_min_v=chip.vin_ic_v), low_v, high_v)
+    elif facts.vin_min_v and facts.vin_min_v < low_v and (facts.vin_max_v or 0) <= high_v:
+        yield judge(
+            "input range",
+            f"{facts.vin_min_v:g} V can feed the inductor, but the VIN pin needs {low_v} V",
+            "give VIN a supply of its own, and state it as vin_ic_v",
+            unsafe=False,
+            marginal=True,
+        )
+    else:
+        yield from design.input_range(facts, low_v, high_v)
+
+
 def _power_up_finding(chip: _Chip, strobe: Strobe | None) -> Finding:
-    default_ma = 20 * chip.gain
     allowed_ma = chip.max_current_ma
     if strobe:
         allowed_ma = min(allowed_ma, strobe.max_average_current_ma / strobe.max_duty)
+    # wledd holds its own pulses back while the chip wakes.
+    wakes_lit = chip.enable_gpio is not None and not (strobe and strobe.source == "host")
+    when = "each time that EN rises" if wakes_lit else "after a brown-out"
     return judge(
         "power-up current",
-        f"the chip starts enabled at {default_ma:.1f} mA, until wledd next reaches it; "
+        f"the chip runs at {chip.power_up_ma:.1f} mA {when}, until wledd reaches it; "
         f"the board bears {allowed_ma:.1f} mA",
         "use a larger ISET resistor, or have the factory program lower defaults",
-        unsafe=False,
-        marginal=default_ma > allowed_ma,
+        unsafe=wakes_lit and chip.power_up_ma > allowed_ma,
+        marginal=chip.power_up_ma > allowed_ma,
     )
 
 
@@ -118,13 +148,15 @@ def _strobe_findings(
     energy = strobe.rate_hz * (vout**2 - (vout - droop_v) ** 2)
     least_uf = max(0, 2 * duty * (vout * boost.load_a - input_w) / energy * 1e6)
     most_uf = 2 * (1 - strobe.max_duty) * input_w / energy * 1e6
+    drained_v2 = (vout**2 - (vout - droop_v) ** 2) * least_uf / facts.output_capacitor_uf
+    bearable_v = (facts.output_v(0) or 0) - _BEARABLE_SAG_V_PER_LED * (facts.leds_per_string or 0)
     yield judge(
         "strobe capacitor",
         f"{facts.output_capacitor_uf:g} µF; a droop of {droop_v:.1f} V at "
         f"{strobe.rate_hz:g} Hz needs {least_uf:.0f} to {most_uf:.0f} µF",
         "choose a capacitor in that range, or change vout_v to move the range",
-        unsafe=facts.output_capacitor_uf < least_uf,
-        marginal=facts.output_capacitor_uf > most_uf,
+        unsafe=vout**2 - drained_v2 < bearable_v**2,
+        marginal=not least_uf <= facts.output_capacitor_uf <= most_uf,
     )
     slowest_hz = strobe.rate_hz * least_uf / facts.output_capacitor_uf
     yield judge(

@@ -1,6 +1,7 @@
 """MP3318: three strings, 11-bit analog dimming, with a hardware ramp and a flash."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -84,6 +85,8 @@ def _exponential_ma(code: int) -> float:
 
 class Settings(I2cSettings):
     registers = REGISTERS
+    # Its over-current is only the cycle-by-cycle limit at work, as on a sagging battery.
+    usual_reactions = {"over-current": "derate"}  # noqa: RUF012
     unused_facts = ("output_capacitor_uf",)
     starter = {"strings": "the LED pins in use, such as [1, 2]"}  # noqa: RUF012
 
@@ -161,6 +164,7 @@ class Settings(I2cSettings):
             yield Conflict("auto_frequency_high_ma", f"allowed: above the low threshold ({low:g})")
         if self.pwm and self.brightness_mode == "register":
             yield Conflict("pwm", 'not allowed when brightness_mode is "register"')
+        yield from self._rate_conflicts(self.pwm_rate_hz)
         slowest_hz = 1000 / _SHUTDOWN_LOW_MS[self.pwm_sample_khz]
         if self.pwm_hz and self.pwm_hz <= slowest_hz:
             message = f"allowed: above {slowest_hz:.0f}, or a low duty shuts the chip down"
@@ -187,15 +191,17 @@ class Settings(I2cSettings):
     def ladder(self) -> Ladder:
         if self._level_is_external:
             return Ladder([_TOP_CODE], lambda _: _RATED_MA, self.max_current_ma)
-        # The chip cannot sample a pulse, or a gap, shorter than this many codes.
-        edge = 0
-        if self.brightness_mode == "pwm":
-            edge = int(
-                _SHORTEST_PHASE_NS[self.pwm_sample_khz] * 1e-9 * self.pwm_rate_hz * _TOP_CODE
-            )
-            edge += 1
         current_ma = _linear_ma if self.mapping == "linear" else _exponential_ma
-        return Ladder(range(max(1, edge), _TOP_CODE + 1 - edge), current_ma, self.max_current_ma)
+        codes: Sequence[int] = range(1, _TOP_CODE + 1)
+        if self.brightness_mode == "pwm":
+            grid = self.pwm and self.pwm.grid(math.ceil(1e9 / self.pwm_rate_hz))
+            rate_hz = 1e9 / grid.period_ns if grid else self.pwm_rate_hz
+            # The chip counts whole samples, and cannot see a pulse or a gap of only a few.
+            samples = min(self.pwm_sample_khz * 1e3 / rate_hz, _TOP_CODE)
+            edge = int(_SHORTEST_PHASE_NS[self.pwm_sample_khz] * 1e-9 * rate_hz * _TOP_CODE) + 1
+            counted = (int(count * _TOP_CODE / samples) for count in range(1, int(samples) + 1))
+            codes = [code for code in counted if edge <= code <= _TOP_CODE - edge] or [_TOP_CODE]
+        return Ladder(codes, current_ma, self.max_current_ma)
 
     def _threshold(self, current_ma: float | None) -> int:
         current_of = _linear_ma if self.mapping == "linear" else _exponential_ma
@@ -254,12 +260,13 @@ class Settings(I2cSettings):
     def inferences(self) -> Iterator[str]:
         if self.ramp_us_per_step:
             yield "a new level during a ramp takes over from where the ramp is"
-            if not self.enable_gpio:
-                yield "clearing SLPEN ends the ramp that follows switching off"
+            yield "clearing SLPEN while EN is 0 ends a ramp at once"
         if self.flash_max_current_ma:
             yield f"{self.flash_cooldown_s:g} s after a flash is enough to cool down"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        if self.brightness_mode == "pwm" and self.max_current_ma < _RATED_MA:
+            yield from self._duty_findings("max_current_ma", ", or choose a multiplying mode")
         facts = self.electrical or design.Electrical()
         yield from design.input_range(facts, 2.7, 5.5)
         if facts.inductor_uh:
@@ -273,21 +280,44 @@ class Settings(I2cSettings):
             return
         yield design.over_voltage(output_v, self.ovp_v, self.ovp_v - 1)
         yield from design.steps_up(facts, output_v)
-        khz = self.switching_khz
-        if self.auto_frequency_high_ma:
-            khz = 1000 if self.max_current_ma > self.auto_frequency_high_ma else 500
-            khz = 250 if self.max_current_ma < (self.auto_frequency_low_ma or 0) else khz
         shift, strings = 1 + self.switching_shift_percent / 100, len(self.strings)
-        if boost := Boost.at_worst(facts, output_v, self.max_current_ma * strings, khz * shift):
-            yield boost.duty_limit(0.90 if khz == 1000 else 0.93)
-            if facts.inductor_uh:
-                yield boost.peak_current(facts.inductor_uh, self.current_limit_a)
-            if facts.inductor_uh and self.flash_max_current_ma:
-                flash = boost._replace(
-                    load_a=self.flash_max_current_ma * strings / 1e3,
-                    switching_hz=self.switching_khz * shift * 1e3,
-                )
-                yield flash.peak_current(facts.inductor_uh, 3, "peak inductor current in a flash")
+
+        def boost(current_ma: float, khz: float) -> Boost | None:
+            found = Boost.at_worst(facts, output_v, current_ma * strings, khz * shift)
+            return found and found.with_clock(0.95 * khz * shift, 1.05 * khz * shift)
+
+        points = {khz: found for khz, ma in self._bands().items() if (found := boost(ma, khz))}
+        if not points:
+            return
+        yield design.worst(
+            point.duty_limit(0.90 if khz == 1000 else 0.93, facts.inductor_uh)
+            for khz, point in points.items()
+        )
+        if inductor_uh := facts.inductor_uh:
+            tallest = max(points.values(), key=lambda point: point.peak_a(inductor_uh))
+            yield tallest.peak_current(inductor_uh, self.current_limit_a)
+            flash_ma = self.flash_max_current_ma
+            if flash_ma and (flash := boost(flash_ma, self.switching_khz)):
+                yield flash.peak_current(inductor_uh, 3, "peak inductor current in a flash")
+
+    def _bands(self) -> dict[float, float]:
+        """Each switching frequency in kHz, with the highest string current that it may serve."""
+        low_ma, high_ma = self.auto_frequency_low_ma, self.auto_frequency_high_ma
+        if not high_ma:
+            return {self.switching_khz: self.max_current_ma}
+        # The chip compares register 0x19, which under PWM dimming stays at its highest.
+        if self.brightness_mode == "pwm":
+            return {1000: self.max_current_ma}
+        bands = {
+            1000.0: (high_ma, math.inf),
+            500.0: (low_ma or 0, high_ma),
+            250.0: (0, low_ma or 0),
+        }
+        return {
+            khz: min(top_ma, self.max_current_ma)
+            for khz, (bottom_ma, top_ma) in bands.items()
+            if bottom_ma < top_ma and bottom_ma <= self.max_current_ma
+        }
 
 
 class Mp3318(I2cDriver[Settings]):
@@ -295,10 +325,18 @@ class Mp3318(I2cDriver[Settings]):
 
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
-        self._inverted = settings.pwm_polarity == "active-low"
         self._pwm = None
         if settings.pwm:
-            self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz, self._inverted)
+            inverted = settings.pwm_polarity == "active-low"
+            self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz, inverted)
+        if settings.ramp_us_per_step:
+            # It is set each time that the chip is lit, so a lit chip is right without it.
+            del self._setup[SLPEN]
+
+    @property
+    def ramping(self) -> bool:
+        shadow = self._shadow
+        return not self._lit or bool(SLPEN.extract(shadow.get(SLPEN.register, 0)))
 
     def flash(self, current_ma: float, duration_ms: int) -> None:
         if not self._lit:
@@ -312,21 +350,44 @@ class Mp3318(I2cDriver[Settings]):
         return super()._is_set_up() and (self._pwm is None or self._pwm.has_its_period)
 
     def _show(self, code: int, output: Output) -> None:
+        if not self._lit:
+            self._stop()
+            self._set({SLPEN: bool(self.settings.ramp_us_per_step) and not output.at_once})
+        elif self.ramping and (output.at_once or self._found_over_the_limit()):
+            # SLPEN may change only while EN is 0. Setting it again would ramp up from dark, so
+            # fades are made in software until the chip is next switched on.
+            self._stop()
         if pwm := self._pwm:
             # In the multiplying modes the register carries the level, at full duty.
-            if self.settings.brightness_mode == "pwm":
-                active_ns = pwm.period_ns * code // _TOP_CODE
-            else:
-                active_ns = pwm.period_ns
-                self._set_level(code)
-            pwm.set(pwm.period_ns - active_ns if self._inverted else active_ns)
+            self._set_level(code)
+            pwm.dim(code / _TOP_CODE if self.settings.brightness_mode == "pwm" else 1)
         super()._show(code, output)
 
+    def _found_over_the_limit(self) -> bool:
+        if self._code is not None:
+            return False
+        code = BRT_TOP.extract(self._shadow[0x19]) << 3 | BRT_LOW.extract(self._shadow[0x18])
+        if self._pwm and self.settings.brightness_mode == "pwm":
+            active_high = self.settings.pwm_polarity == "active-high"
+            code = int(_TOP_CODE * (self._pwm.duty if active_high else 1 - self._pwm.duty))
+        return code > self.settings.ladder().codes[-1]
+
+    def _program(self) -> None:
+        self._stop()
+        super()._program()
+
+    def _stop(self) -> None:
+        """The ramp applies to EN too, and would keep the LEDs lit for up to 2 s."""
+        self._set({EN: 0})
+        self._set({SLPEN: 0})
+
+    def _darken_by_bus(self) -> None:
+        super()._darken_by_bus()
+        self._write(SLPEN.register, SLPEN.insert(self._read(SLPEN.register), 0))
+
     def _switch_off(self) -> None:
-        was_lit = self._lit
         super()._switch_off()
-        if was_lit and self._awake:
-            # The ramp applies to EN too, and would keep the LEDs lit for up to 2 s.
-            self._set({SLPEN: 0})
+        if self._shadow:
+            self._stop()
         if self._pwm:
             self._pwm.idle()

@@ -1,11 +1,11 @@
 """The settings that all chips share, and what the rest of wledd may ask about a chip."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from wledd.chips.design import Electrical, Finding
+from wledd.chips.design import Electrical, Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Ladder
 from wledd.chips.wiring import GpioPin as GpioPin
@@ -16,9 +16,6 @@ from wledd.tables import Conflict, OneOf, Table, Text
 
 DevicePath = Text("a device path", r"/.+")
 
-# The chips' own current accuracy: a limit this little above full scale is no mistake.
-_ACCURACY = 1.02
-
 
 class ChipSettings(Table):
     readable: ClassVar[bool] = False
@@ -27,7 +24,13 @@ class ChipSettings(Table):
     latching_faults: ClassVar[frozenset[str]] = frozenset()
     """Those that leave the chip dark until it is switched off and on."""
 
+    usual_reactions: ClassVar[Mapping[str, str]] = {}
+    """By fault, where the usual reaction does not suit this chip."""
+
     latches_faults_unseen: ClassVar[bool] = False
+    accuracy: ClassVar[float] = 1.02
+    """How far above its setting the current may be. A limit up to there is no mistake."""
+
     strobe_range_hz: ClassVar[tuple[float, float] | None] = None
     unused_facts: ClassVar[tuple[str, ...]] = ()
     """The electrical facts that none of the chip's design rules needs."""
@@ -37,7 +40,9 @@ class ChipSettings(Table):
     eye: Annotated[Literal["left", "right"], OneOf(["left", "right"])] | None = Field(
         None, description="For `Balance`. Of two chips, the first is the left unless set."
     )
-    enable_gpio: GpioPin | None = Field(None, description="Drives the chip's enable pin.")
+    enable_gpio: GpioPin | None = Field(
+        None, description="Drives the enable pin. A backlight's chips may share one."
+    )
     electrical: Electrical | None = Field(None, description="Facts for `wledctl check`.")
 
     def driver(self, hardware: Hardware, strobe: Strobe | None) -> Driver[Any]:
@@ -57,8 +62,16 @@ class ChipSettings(Table):
         return self.bus
 
     def wires(self) -> dict[str, str]:
-        """By key, each thing that no other chip may use."""
+        """By key, each thing that no other chip may use, but for a shared enable line."""
         return {key: str(value) for key, value in self if isinstance(value, GpioPin | PwmPin)}
+
+    def pwm_pins(self) -> dict[str, PwmPin]:
+        return {key: value for key, value in self if isinstance(value, PwmPin)}
+
+    @property
+    def cannot_clear(self) -> str | None:
+        """Why wledd has no way to release the faults that the chip latches, if it has none."""
+        return None
 
     @property
     def pulses_each_eye(self) -> bool:
@@ -97,9 +110,26 @@ class ChipSettings(Table):
 
     def _current_conflicts(self, set_by: str) -> Iterator[Conflict]:
         ladder = self.ladder()
-        if not ladder.codes or self.max_current_ma > ladder.full_scale_ma * _ACCURACY:
+        if not ladder.codes or self.max_current_ma > ladder.full_scale_ma * self.accuracy:
             span = f"{ladder.dimmest_ma:.4g} to {ladder.full_scale_ma:.4g}"
             yield Conflict("max_current_ma", f"allowed: {span}, with this {set_by}")
+
+    def _rate_conflicts(self, rate_hz: float) -> Iterator[Conflict]:
+        for key, pin in self.pwm_pins().items():
+            if not pin.makes(rate_hz):
+                yield Conflict(f"{key}.real_hz", f"allowed: with a rate from {rate_hz:g} Hz up")
+
+    def _duty_findings(self, limit: str, instead: str = "") -> Iterator[Finding]:
+        """For a board on which nothing but the PWM's duty holds this limit."""
+        for key, pin in self.pwm_pins().items():
+            yield judge(
+                "PWM rounding",
+                f"only the duty of {pin} holds {limit}, and a controller that rounds the period "
+                "down lengthens it" + ("; real_hz allows for that" if pin.real_hz else ""),
+                f"measure the rate on the pin and give it as {key}.real_hz{instead}",
+                unsafe=False,
+                marginal=not pin.real_hz,
+            )
 
     def _needs(self, key: str, needed: bool, when: str) -> Iterator[Conflict]:
         if needed and getattr(self, key) is None:

@@ -22,9 +22,11 @@ class _Traced:
         self._target, self._title, self._settings = target, title, settings
 
     def __getattr__(self, operation: str) -> Callable[..., Any]:
+        method = getattr(self._target, operation)
+
         def call(*arguments: Any) -> Any:
             try:
-                result = getattr(self._target, operation)(*arguments)
+                result = method(*arguments)
             except LinkError as error:
                 log.info("%s %s failed: %s", self._title, self._words(operation, arguments), error)
                 raise

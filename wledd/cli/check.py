@@ -5,9 +5,10 @@ from typing import Any
 
 from wledd.chips.design import Electrical
 from wledd.chips.i2c import I2cSettings
+from wledd.chips.settings import Strobe
 from wledd.cli.display import print_json
 from wledd.config import load
-from wledd.core.scale import Scale
+from wledd.core.scale import Refresh, Scale
 from wledd.core.settings import BacklightSettings
 from wledd.errors import UsageError
 from wledd.text import printable
@@ -32,15 +33,19 @@ def check(path: Path, as_json: bool) -> int:
 
 def _backlight(name: str, settings: BacklightSettings) -> dict[str, Any]:
     scale = Scale(settings)
+    if strobe := settings.strobe:
+        # Only the running panel can tell its modes.
+        scale.refresh = Refresh(strobe.rate_hz, strobe.rate_hz)
     top = settings.max_brightness
     lowest = max(settings.min_brightness, int(settings.zero == "off"))
     levels = [scale.outputs(b) for b in (*range(lowest, top, top // _MOST_COUNTED + 1), top)]
     start = scale.outputs(max(settings.first_brightness, lowest))
     warnings = list(settings.cautions())
     if scale.peak_limit() < top:
-        warnings.append(
-            f"max_current_ma limits brightness to {int(scale.peak_limit())} at this duty"
-        )
+        key = "max_current_ma" if scale.peak_limit_reason == "peak-current" else "max_refresh_hz"
+        warnings.append(f"{key} limits brightness to {int(scale.peak_limit())} at this duty")
+    if strobe and strobe.source == "panel":
+        warnings += _panel_warnings(settings, strobe)
     chips = []
     for index, (label, chip) in enumerate(zip(settings.chip_labels(), settings.chip, strict=True)):
         ends = (levels[0][index], levels[-1][index])
@@ -70,14 +75,30 @@ def _backlight(name: str, settings: BacklightSettings) -> dict[str, Any]:
         )
     return {
         "name": name,
+        "dimming": settings.strobe.dimming if settings.strobe else "amplitude",
         "first_brightness": settings.first_brightness,
         "chips": chips,
         "warnings": warnings,
     }
 
 
+def _panel_warnings(settings: BacklightSettings, strobe: Strobe) -> list[str]:
+    display = settings.display
+    if strobe.dimming == "width":
+        return []
+    if not display:
+        return [
+            "with no display table wledd believes SetStrobe, so a mode change or a false claim "
+            "can pass max_average_current_ma; add the table"
+        ]
+    duty = (display.max_refresh_hz or 0) * strobe.widest_us / 1e6
+    return [f"at max_refresh_hz the duty is {duty:.3g}, over max_duty"] * (duty > strobe.max_duty)
+
+
 def _words(backlight: dict[str, Any]) -> list[str]:
     lines = [backlight["name"]]
+    if backlight["dimming"] == "width":
+        lines.append("  dims by pulse width, taking the kernel device's maximum to be max_duty")
     for chip in backlight["chips"]:
         current = "{:.3f} to {:.3f} mA a string".format(*chip["average_ma"])
         if chip["peak_ma"] != chip["average_ma"]:

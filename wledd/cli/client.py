@@ -1,7 +1,6 @@
-"""Talks to a running wledd."""
+"""Talks to a running wledd from an event loop, for the commands that stay connected."""
 
 import asyncio
-import os
 from collections.abc import Awaitable
 from typing import Any
 
@@ -12,7 +11,6 @@ from dbus_next.signature import Variant
 
 from wledd.bus import (
     BACKLIGHT,
-    ERROR,
     MANAGER,
     NAME,
     PROPERTIES,
@@ -22,15 +20,9 @@ from wledd.bus import (
     connect,
     owner_rule,
 )
+from wledd.cli.remote import NotRunning as NotRunning
+from wledd.cli.remote import buses_to_try, chosen, explained, unreachable
 from wledd.errors import Failure, UsageError
-
-_HOW_TO_START = (
-    "start it with `sudo systemctl start wledd`, or try it without a board: `wledd --simulate`"
-)
-
-
-class NotRunning(Failure):
-    pass
 
 
 class Client:
@@ -40,12 +32,8 @@ class Client:
 
     @classmethod
     async def open(cls, which: str | None) -> "Client":
-        """With no bus named, try the system's and then the session's, where a simulation may be."""
-        candidates = [which or "system"]
-        if not which and "DBUS_SESSION_BUS_ADDRESS" in os.environ:
-            candidates.append("session")
         failures = []
-        for candidate in candidates:
+        for candidate in buses_to_try(which):
             try:
                 client = cls(await connect(candidate))
                 await client.list_backlights()
@@ -55,7 +43,7 @@ class Client:
             except UsageError:
                 raise
             except Failure as error:
-                failures.append(NotRunning(f"no wledd to talk to: {error}; {_HOW_TO_START}"))
+                failures.append(unreachable(error))
             else:
                 return client
         raise failures[0]
@@ -66,9 +54,8 @@ class Client:
         return self.names
 
     def choose(self, name: str | None) -> list[str]:
-        if name is not None and name not in self.names:
-            raise UsageError(f"no backlight is named {name!r}; there is: {', '.join(self.names)}")
-        return [name] if name else self.names
+        """Deprecated: use `remote.chosen`."""
+        return chosen([] if name is None else [name], self.names)
 
     async def properties(self, name: str) -> dict[str, Any]:
         variants = await self._call(f"{ROOT}/{name}", f"{PROPERTIES}.GetAll", "s", BACKLIGHT)
@@ -109,12 +96,5 @@ class Client:
         try:
             reply = await self.bus.ask(NAME, path, method, signature, body, flags=flags)
         except DBusError as error:
-            kind = str(error.type).removeprefix(ERROR)
-            if kind in ("ServiceUnknown", "NameHasNoOwner", "Disconnected"):
-                raise NotRunning(f"wledd is not running; {_HOW_TO_START}") from None
-            if kind == "UnknownInterface" and method.startswith(SIMULATOR):
-                raise Failure(
-                    "this wledd drives real hardware; `sim` needs `wledd --simulate`"
-                ) from None
-            raise (UsageError if kind == "InvalidArgs" else Failure)(error.text) from None
+            raise explained(str(error.type), error.text, method) from None
         return reply.body[0] if reply.body else None

@@ -1,206 +1,160 @@
 """The wledctl commands that go through the daemon."""
 
-import asyncio
-import re
 from argparse import Namespace
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-from wledd.cli import display
-from wledd.cli.client import Client, NotRunning
+from wledd.cli import display, parsers
+from wledd.cli.levels import Level as Level
+from wledd.cli.levels import dim, set_level
+from wledd.cli.remote import NotRunning, Remote, chosen
 from wledd.errors import Failure, UsageError
 
-_RETRY_S = 1.0
-
-
-class Level(NamedTuple):
-    amount: float
-    percent: bool
-    direction: int
-    """1 or -1 for a change, and 0 for a level."""
-
-    @classmethod
-    def parse(cls, text: str) -> "Level":
-        found = re.fullmatch(r"([+-]?)([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%?)([+-]?)", text)
-        if not found or (found[1] and found[4]):
-            hint = "write a point, not a decimal comma; " if "," in text else ""
-            raise UsageError(f"{text!r} is not a level; {hint}try 400, 40%, +5% or 5%-")
-        level = cls(float(found[2]), bool(found[3]), {"": 0, "+": 1, "-": -1}[found[1] or found[4]])
-        if level.percent and level.amount > 100:
-            raise UsageError(f"{text}: allowed: 0% to 100%")
-        return level
-
-    def on_scale(self, top: int) -> int:
-        value = round(self.amount * top / 100) if self.percent else int(self.amount)
-        # Only 0 becomes 0: a small change must not vanish, nor a dim level turn into off.
-        return max(value, int(self.amount > 0))
+_ABOUT_EVERY_BACKLIGHT = ("status", "faults")
 
 
 def control(arguments: Namespace) -> None:
-    if arguments.command == "set":
+    devices = parsers.devices(arguments)
+    if getattr(arguments, "level", None) is not None:
         arguments.level = Level.parse(arguments.level)
-        if arguments.level.direction and arguments.fade is not None:
+        if arguments.level.direction and getattr(arguments, "fade", None) is not None:
             raise UsageError("--fade goes with a level, not with a change")
-    asyncio.run(_watch(arguments) if arguments.command == "watch" else _once(arguments))
+    if arguments.command == "watch":
+        from wledd.cli.watch import watch
+
+        return watch(arguments.bus, devices, arguments.json)
+    remote = Remote.open(arguments.bus)
+    names = chosen(devices, remote.names)
+    if arguments.command == "reload":
+        remote.reload()
+        # A name may have gone with the old board file.
+        names = [name for name in names if name in remote.list_backlights()]
+    listing = arguments.command in _ABOUT_EVERY_BACKLIGHT or _is_sim_status(arguments)
+    several = getattr(arguments, "all", False) or len(devices) > 1
+    return _for_each(remote, names if listing or several else names[:1], arguments, several)
 
 
-async def _once(arguments: Namespace) -> None:
-    client = await Client.open(arguments.bus)
-    names = client.choose(arguments.device)
-    if not await _show(client, names, arguments):
-        await _act(client, names[0], arguments)
-        if arguments.json:
-            display.print_json(display.record(names[0], await client.properties(names[0])))
+def _is_sim_status(arguments: Namespace) -> bool:
+    return bool(arguments.command == "sim" and arguments.action == "status")
 
 
-async def _show(client: Client, names: list[str], arguments: Namespace) -> bool:
-    """Carry out a command that prints something; return False for any other."""
-    first = names[0]
+def _for_each(remote: Remote, names: list[str], arguments: Namespace, several: bool) -> None:
+    """One backlight's refusal does not keep the command from the others."""
+    shown: list[tuple[str, Any, str | None]] = []
+    failures: list[Failure] = []
+    for name in names:
+        try:
+            _act(remote, name, arguments)
+        except NotRunning:
+            raise
+        except Failure as error:
+            failures.append(type(error)(f"{name}: {error}") if len(names) > 1 else error)
+            if arguments.command != "faults":
+                continue
+        shown.append((name, *_show(remote, name, arguments)))
+    _print(shown, arguments, several)
+    if failures:
+        raise type(failures[0])("\n".join(map(str, failures)))
+
+
+def _print(shown: list[tuple[str, Any, str | None]], arguments: Namespace, several: bool) -> None:
+    command = arguments.command
+    if not shown:
+        return
+    if arguments.json and (command == "dump" or _is_sim_status(arguments)):
+        named = [{"backlight": name} if several else {} for name, _, _ in shown]
+        display.print_json(
+            [n | row for n, each in zip(named, shown, strict=True) for row in each[1]]
+        )
+    elif arguments.json:
+        data = [data for _, data, _ in shown]
+        display.print_json(data if several or command in _ABOUT_EVERY_BACKLIGHT else data[0])
+    elif shown[0][2] is not None:
+        prefix = several and command in ("get", "strobe", "balance", "dump")
+        texts = (f"{name}: {text}" if prefix else str(text) for name, _, text in shown)
+        print(*texts, sep="\n\n" if command == "status" else "\n")
+
+
+def _show(remote: Remote, name: str, arguments: Namespace) -> tuple[Any, str | None]:
+    """What a command prints about a backlight: as data, and as text if it has any."""
+
+    def state() -> display.Record:
+        return display.record(name, remote.properties(name))
+
     data: Any
     match arguments.command:
         case "status":
-            data = [display.record(name, await client.properties(name)) for name in names]
-            text = "\n\n".join(map(display.status, data))
+            return (data := state()), display.status(data)
         case "get":
-            data = display.record(first, await client.properties(first))
-            text = f"{data['percent']:g}%" if arguments.percent else str(data["brightness"])
+            data = state()
+            return data, f"{data['percent']:g}%" if arguments.percent else str(data["brightness"])
         case "strobe" if arguments.rate_hz is None:
-            data = display.record(first, await client.properties(first))
-            text = display.strobe(data)
+            return (data := state()), display.strobe(data)
         case "balance" if arguments.balance is None:
-            data = display.record(first, await client.properties(first))
-            text = f"{data['balance']:g}"
+            return (data := state()), f"{data['balance']:g}"
         case "faults":
-            data = [await _faults(client, name, arguments.clear) for name in names]
-            text = "\n".join(map(display.faults, data))
+            log = remote.call(name, "GetFaultLog")
+            data = display.fault_record(name, remote.properties(name), log)
+            return data, display.faults(data)
         case "dump":
-            data = display.register_rows(await client.call(first, "DumpRegisters"))
-            text = display.registers(data)
+            data = display.register_rows(remote.call(name, "DumpRegisters"))
+            return data, display.registers(data)
         case "sim" if arguments.action == "status":
-            data = [
-                c
-                for c in display.simulated_chips(await client.simulator("GetChips"))
-                if c["backlight"] in names
-            ]
-            text = "\n".join(map(display.simulated_chip, data))
-        case _:
-            return False
-    if arguments.json:
-        display.print_json(data)
-    else:
-        print(text)
-    return True
+            rows = (remote.simulator(member) for member in ("GetChips", "GetUnavoidable"))
+            data = [chip for chip in display.simulated_chips(*rows) if chip["backlight"] == name]
+            return data, "\n".join(map(display.simulated_chip, data))
+    return (state() if arguments.json else None), None
 
 
-async def _faults(client: Client, name: str, clear: bool) -> dict[str, Any]:
-    if clear:
-        await client.call(name, "ClearFaults")
-    return display.fault_record(
-        name, await client.properties(name), await client.call(name, "GetFaultLog")
-    )
-
-
-async def _act(client: Client, name: str, arguments: Namespace) -> None:
+def _act(remote: Remote, name: str, arguments: Namespace) -> None:
     match arguments.command:
         case "set":
-            await _set(client, name, arguments.level, arguments.fade)
+            set_level(remote, name, arguments.level, arguments.fade)
         case "up" | "down":
-            await client.call(
-                name, "Step", "i", arguments.steps * (1 if arguments.command == "up" else -1)
-            )
+            remote.call(name, "Step", "i", arguments.steps * (-1) ** (arguments.command == "down"))
         case "on" | "off":
-            await client.set(name, "Power", "b", arguments.command == "on")
+            remote.set(name, "Power", "b", arguments.command == "on")
+        case "dim":
+            dim(remote, name, arguments.level)
+        case "undim":
+            remote.call(name, "Undim")
         case "auto" if arguments.mode == "reset":
-            await client.call(name, "ResetAutoCurve")
+            remote.call(name, "ResetAutoCurve")
         case "auto":
-            await client.set(name, "Auto", "b", arguments.mode == "on")
+            remote.set(name, "Auto", "b", arguments.mode == "on")
+        case "faults" if arguments.clear:
+            remote.call(name, "ClearFaults")
         case "flash":
-            await client.call(name, "Flash", "du", arguments.milliamps, arguments.ms)
-        case "strobe":
+            remote.call(name, "Flash", "du", arguments.milliamps, arguments.ms)
+        case "strobe" if arguments.rate_hz is not None:
             pulse_us = arguments.pulse_us
-            if pulse_us is None:
-                pulse_us = (await client.properties(name))["StrobePulse"]
-            await client.call(name, "SetStrobe", "du", arguments.rate_hz, pulse_us)
-        case "balance":
-            await client.set(name, "Balance", "d", arguments.balance)
-        case "reload":
-            await client.reload()
-            # The name may have gone with the old board file.
-            arguments.json &= name in await client.list_backlights()
+            pulse_us = remote.get(name, "StrobePulse") if pulse_us is None else pulse_us
+            remote.call(name, "SetStrobe", "du", arguments.rate_hz, pulse_us)
+        case "balance" if arguments.balance is not None:
+            remote.set(name, "Balance", "d", arguments.balance)
         case "sim":
-            await _simulate(client, name, arguments)
+            _simulate(remote, name, arguments)
 
 
-async def _set(client: Client, name: str, level: Level, fade_ms: int | None) -> None:
-    value = level.on_scale((await client.properties(name))["MaxBrightness"] if level.percent else 0)
-    if level.direction:
-        await client.call(name, "Adjust", "i", level.direction * value)
-    elif fade_ms is None:
-        await client.set(name, "Brightness", "u", value)
-    else:
-        await client.call(name, "SetBrightness", "uu", value, fade_ms)
-
-
-async def _simulate(client: Client, name: str, arguments: Namespace) -> None:
-    call = client.simulator
+def _simulate(remote: Remote, name: str, arguments: Namespace) -> None:
+    call = remote.simulator
     match arguments.action:
         case "fault":
-            await call(
-                "InjectFault", "sssb", name, arguments.chip, arguments.fault, not arguments.once
-            )
+            call("InjectFault", "sssb", name, arguments.chip, arguments.fault, not arguments.once)
         case "clear":
-            await call("ClearFault", "sss", name, arguments.chip, arguments.fault)
+            call("ClearFault", "sss", name, arguments.chip, arguments.fault)
         case "power-loss":
-            await call("PowerLoss", "ss", name, arguments.chip)
+            call("PowerLoss", "ss", name, arguments.chip)
         case "bus":
-            await call("SetBusPresent", "ssb", name, arguments.chip, arguments.state == "back")
+            call("SetBusPresent", "ssb", name, arguments.chip, arguments.state == "back")
         case "light":
-            await call("SetLight", "d", arguments.lux)
+            call("SetLight", "d", arguments.lux)
         case "heat":
-            await call("SetTemperature", "d", arguments.celsius)
+            call("SetTemperature", "d", arguments.celsius)
         case "battery":
-            await call("SetBattery", "db", arguments.percent, not arguments.charging)
-
-
-async def _watch(arguments: Namespace) -> None:
-    """Outlives the daemon and the bus, since a status bar starts it only once."""
-    client = await Client.open(arguments.bus)
-    client.choose(arguments.device)
-    printed: dict[str, str] = {}
-    while True:
-        with suppress(NotRunning):
-            await _print_changes(client, arguments, printed)
-        client.bus.close()
-        _print_absence(arguments, printed)
-        while not client.bus.connected:
-            await asyncio.sleep(_RETRY_S)
-            with suppress(Failure):
-                client = await Client.open(arguments.bus)
-
-
-async def _print_changes(client: Client, arguments: Namespace, printed: dict[str, str]) -> None:
-    news = asyncio.Event()
-    await client.subscribe(news)
-    closed = asyncio.create_task(client.bus.closed())
-    closed.add_done_callback(lambda _: news.set())
-    while not closed.done():
-        news.clear()
-        try:
-            await client.list_backlights()
-            for name in client.choose(arguments.device):
-                state = display.record(name, await client.properties(name))
-                line = display.watch_json(state) if arguments.json else display.headline(state)
-                if printed.get(name) != line:
-                    printed[name] = line
-                    print(line, flush=True)
-        except NotRunning:
-            _print_absence(arguments, printed)
-        except Failure:
-            pass  # A reload may have taken the backlight away, and may bring it back.
-        await news.wait()
-
-
-def _print_absence(arguments: Namespace, printed: dict[str, str]) -> None:
-    if printed:
-        printed.clear()
-        print(display.watch_absent(arguments.json), flush=True)
+            call("SetBattery", "db", arguments.percent, not arguments.charging)
+        case "screen":
+            call("SetDisplay", "b", arguments.state == "on")
+        case "mode":
+            call("SetRefreshRate", "d", arguments.rate_hz)
+        case "presence":
+            call("SetPresent", "b", arguments.state == "back")

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Iterable
 from typing import Any
 
 Record = dict[str, Any]
@@ -27,11 +28,21 @@ def record(name: str, properties: Record) -> Record:
 
 
 def headline(state: Record) -> str:
-    notes = ["on" if state["power"] else "off"]
+    reason, in_force = state.get("dark_reason", ""), state.get("in_force", True)
+    notes = [
+        f"dark ({reason})" if reason not in ("", "power") else "on" if state["power"] else "off"
+    ]
+    if reason and not in_force:
+        notes = [f"meant to be {notes[0]} but MAY BE LIT"]
     if state["auto"]:
         notes.append("auto")
     if state["limit_reason"]:
-        notes.append(f"limited to {state['limit']} by {state['limit_reason']}")
+        limit = f"{state['limit']} by {state['limit_reason']}"
+        notes.append(f"limited to {limit}" if in_force else f"limit of {limit} NOT IN FORCE")
+    elif not (reason or in_force):
+        notes.append("current limit NOT IN FORCE")
+    if state.get("unsafe"):
+        notes.append("UNSAFE board")
     notes += [state["health"], *state["faults"]]
     level = f"{state['brightness']}/{state['max_brightness']} ({state['percent']:g}%)"
     return f"{state['name']}: {level}, {', '.join(notes)}"
@@ -65,7 +76,9 @@ def _fault_words(active: list[str], known: bool) -> str:
 
 def _actual(state: Record) -> str:
     if state["health"] == "offline":
-        return "unknown: a chip cannot be reached; the log says why"
+        most = state["current_milliamps"]
+        held = f" and may still carry {most:.3f} mA" if most else ""
+        return f"unknown: a chip cannot be reached{held}; the log says why"
     text = f"{state['actual_brightness']}, {state['current_milliamps']:.3f} mA a string"
     if state["power"] and state["brightness"] and state["faults"] and not state["peak_milliamps"]:
         text += "; if it stays off, mend the fault and run `wledctl faults --clear`"
@@ -80,13 +93,16 @@ def status(state: Record) -> str:
     }
     if state["strobe_rate"]:
         rows["strobe"] = f"{strobe(state)}, peak {state['peak_milliamps']:.2f} mA"
+    if state.get("refresh_rate"):
+        rows["display"] = f"{state['refresh_rate']:g} Hz"
     if state["balance"]:
         rows["balance"] = f"{state['balance']:g}"
     if state["lux"] >= 0:
         rows["light"] = f"{state['lux']:g} lux"
     if state["failed_sensors"]:
         rows["sensors"] = f"cannot read {', '.join(state['failed_sensors'])}"
-    return "\n".join([headline(state), *(f"  {key:8} {value}" for key, value in rows.items())])
+    lines = [f"  {key:8} {value}" for key, value in rows.items()]
+    return "\n".join([headline(state), *lines, *(f"  {line}" for line in state.get("unsafe", ()))])
 
 
 def fault_record(name: str, properties: Record, log: list[list[Any]]) -> Record:
@@ -135,7 +151,8 @@ def registers(rows: list[Record]) -> str:
     return "\n".join(lines)
 
 
-def simulated_chips(rows: list[list[Any]]) -> list[Record]:
+def simulated_chips(rows: list[list[Any]], unavoidable: Iterable[Any] = ()) -> list[Record]:
+    blameless = {(backlight, chip): sentences for backlight, chip, sentences in unavoidable}
     return [
         {
             "backlight": backlight,
@@ -144,6 +161,7 @@ def simulated_chips(rows: list[list[Any]]) -> list[Record]:
                 {"string": n, "average_ma": mean, "peak_ma": peak} for n, mean, peak in strings
             ],
             "violations": violations,
+            "unavoidable": blameless.get((backlight, chip), []),
         }
         for backlight, chip, strings, violations in rows
     ]
@@ -155,4 +173,5 @@ def simulated_chip(chip: Record) -> str:
         f"  string {s['string']}: {s['average_ma']:.3f} mA, peak {s['peak_ma']:.3f} mA"
         for s in chip["strings"]
     ]
+    lines += [f"  unavoidable: {sentence}" for sentence in chip.get("unavoidable", ())]
     return "\n".join(lines + [f"  BROKEN RULE: {rule}" for rule in chip["violations"]])

@@ -1,18 +1,34 @@
-"""Ends both commands in the same way."""
+"""Starts and ends both commands in the same way."""
 
+import codecs
+import io
 import os
 import sys
 from collections.abc import Callable
 
 from wledd.errors import Failure
-from wledd.text import printable
+
+_IN_ASCII = dict(zip("µ×°Ω–↑↓←→█·", [*"ux", "", "ohm", *"-^v<>#."], strict=True))
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    return _IN_ASCII.get(character, ascii(character)[1:-1]), error.start + 1
 
 
 def exit_status(program: str, command: Callable[[], int | None]) -> int:
+    # A serial console may have no more than ASCII.
+    codecs.register_error("wledd", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="wledd")
     try:
         status = command() or 0
         sys.stdout.flush()
     except Failure as error:
+        from wledd.text import printable
+
         for line in str(error).split("\n"):
             print(f"{program}: {printable(line)}", file=sys.stderr)
         return error.exit_status

@@ -6,6 +6,7 @@ from typing import Any
 
 from wledd import __version__
 from wledd.cli import replay_command
+from wledd.errors import UsageError
 
 DEFAULT_CONFIG = "/etc/wledd/wledd.toml"
 _EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad usage or a bad input file."
@@ -46,10 +47,29 @@ def wledd() -> argparse.ArgumentParser:
     return parser
 
 
+class _Device(argparse.Action):
+    """A command's options replace those before it, so each parser keeps a list of its own."""
+
+    def __call__(self, parser: Any, namespace: Any, name: Any, option: Any = None) -> None:
+        namespace.device = name
+        vars(namespace).setdefault(f"devices of {parser.prog}", []).append(name)
+
+
+def devices(arguments: argparse.Namespace) -> list[str]:
+    """Every backlight that was named with -d."""
+    lists = (names for key, names in vars(arguments).items() if key.startswith("devices of "))
+    named = [name for names in lists for name in names]
+    if named and arguments.all:
+        raise UsageError("give --all or -d, not both")
+    return named or ([] if arguments.device is None else [arguments.device])
+
+
 def _add_common(parser: argparse.ArgumentParser, **default: Any) -> None:
     add = parser.add_argument
     add("--bus", metavar="BUS", help="system, session, or a D-Bus address", **default)
-    add("-d", "--device", metavar="NAME", help="the backlight (default: the first)", **default)
+    which = "a backlight; repeat it for several (default: the first)"
+    add("-d", "--device", action=_Device, metavar="NAME", help=which, **default)
+    add("--all", action="store_true", help="every backlight", **default)
     add("--json", action="store_true", help="print JSON", **default)
 
 
@@ -79,6 +99,10 @@ def wledctl() -> argparse.ArgumentParser:
     for name in ("up", "down"):
         add = command(name, f"step {name}").add_argument
         add("steps", nargs="?", type=_whole(1, 1000), default=1, help="how many (default: 1)")
+    dimmer = command("dim", "dim until undim, a new brightness, a resume or a restart")
+    dimmer._negative_number_matcher = setter._negative_number_matcher
+    dimmer.add_argument("level", nargs="?", help="as for set (default: 30%% of the brightness)")
+    command("undim", "end a dim")
     command("on", "switch the backlight on")
     command("off", "switch the backlight off")
     add = command("auto", "switch auto-brightness, or reset what it has learned").add_argument
@@ -99,7 +123,7 @@ def wledctl() -> argparse.ArgumentParser:
 
     command("check", "validate a board file, and say what it will do").add_argument("file")
     add = command("probe", "look for chips by reads alone, and print a board file").add_argument
-    add("--i2c-bus", required=True, metavar="BUS", help="a number, a path or an adapter's name")
+    add("--i2c-bus", metavar="BUS", help="a number, a path or a name; without it, list the buses")
     command("dump", "show the registers, decoded, beside what they should hold")
     replay_command.add_arguments(command("replay", "run auto-brightness over a recording"))
     command("schema", "print the JSON Schema of board files")
@@ -139,4 +163,9 @@ def wledctl() -> argparse.ArgumentParser:
     add = command("battery", "set the charge, and discharge", actions).add_argument
     add("percent", type=_number)
     add("--charging", action="store_true", help="plugged in")
+    screen = command("screen", "blank the screen, or wake it", actions)
+    screen.add_argument("state", choices=["off", "on"])
+    command("mode", "set the refresh rate", actions).add_argument("rate_hz", type=_number)
+    presence = command("presence", "take the headset off or close the lid, and back", actions)
+    presence.add_argument("state", choices=["away", "back"])
     return parser

@@ -1,18 +1,29 @@
 """`wledctl probe`: looks for the I2C chips by reads alone, and drafts a board file."""
 
 import json
-from contextlib import closing
+from contextlib import closing, suppress
 
 from wledd.chips import MODELS, settings_class
 from wledd.chips.i2c import I2cBus, I2cSettings
 from wledd.chips.registers import RegisterMap
 from wledd.config.problems import allowed
 from wledd.errors import Failure, UsageError
+from wledd.host.connectors import connectors
 from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError
-from wledd.links.linux import LinuxHardware
+from wledd.links.linux import LinuxHardware, adapters
 from wledd.text import printable
 
 _NO_ANSWER = "no answer (a chip whose enable pin is low gives none)"
+
+
+def list_buses() -> None:
+    entries = sorted(adapters.ADAPTERS.glob("i2c-*"), key=lambda entry: int(entry.name[4:]))
+    if not entries:
+        raise Failure("there is no I2C bus; run `modprobe i2c-dev`")
+    for entry in entries:
+        name = adapters.stable_name(f"/dev/{entry.name}", adapters.ADAPTERS)
+        print(f"/dev/{entry.name:7} {printable(name)}")
+    print("Look for chips on one with: wledctl probe --i2c-bus NAME")
 
 
 def probe(bus: str, hardware: Hardware | None = None) -> None:
@@ -20,6 +31,9 @@ def probe(bus: str, hardware: Hardware | None = None) -> None:
         bus = I2cBus.parse(bus)
     except ValueError:
         raise UsageError(f"--i2c-bus {bus!r}: give {I2cBus.allowed}") from None
+    if hardware is None:
+        with suppress(LinkError):  # Each chip's look will say why.
+            bus = adapters.stable_name(adapters.device_of(bus))
     notes: list[str] = []
     tables: list[str] = []
     reasons: set[str] = set()
@@ -69,7 +83,9 @@ def _judge(device: I2cDevice, registers: RegisterMap) -> tuple[bool, str]:
 def _starter(name: str, model: str, bus: str, settings: type[I2cSettings]) -> str:
     """What can damage a board stays commented out, so the draft cannot run as it is."""
     hints = {"max_current_ma": "what one string may carry", "ovp_v": "above the string's voltage"}
-    lines = ["", f"[backlight.{name}]", "", f"[[backlight.{name}.chip]]", f'model = "{model}"']
+    lines = ["", f"[backlight.{name}]", "", f"[backlight.{name}.display] # go dark with the screen"]
+    lines += [f'connector = "{each.name}"' for each in connectors(None)[:1]]
+    lines += ["", f"[[backlight.{name}.chip]]", f'model = "{model}"']
     lines.append(f"i2c_bus = {json.dumps(bus, ensure_ascii=False)}")
     for key, hint in (settings.starter | hints).items():
         lines.append(f"# {key} =   # {hint} ({allowed(settings.model_fields[key])})")

@@ -1,22 +1,25 @@
 """The wledctl command. It is bound to keys, so each command imports only what it needs."""
 
-import argparse
 import sys
-from pathlib import Path
 
-from wledd.cli import parsers, replay_command
 from wledd.cli.exits import exit_status
-from wledd.errors import UsageError
+from wledd.cli.keypress import plain_command
+from wledd.errors import Failure, UsageError
 
 _WITHOUT_JSON = ("probe", "replay", "demo", "install", "uninstall")
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = parsers.wledctl().parse_args(argv)
-    return exit_status("wledctl", lambda: _run(arguments))
+    words = sys.argv[1:] if argv is None else argv
+    return exit_status("wledctl", plain_command(words) or (lambda: _run(words)))
 
 
-def _run(arguments: argparse.Namespace) -> int | None:
+def _run(words: list[str]) -> int | None:
+    from pathlib import Path
+
+    from wledd.cli import parsers, replay_command
+
+    arguments = parsers.wledctl().parse_args(words)
     if arguments.json and arguments.command in _WITHOUT_JSON:
         raise UsageError(f"{arguments.command} has no JSON output; leave out --json")
     match arguments.command:
@@ -25,18 +28,22 @@ def _run(arguments: argparse.Namespace) -> int | None:
 
             return check(Path(arguments.file), arguments.json)
         case "probe":
-            from wledd.cli.probe import probe
+            from wledd.cli.probe import list_buses, probe
 
-            probe(arguments.i2c_bus)
+            list_buses() if arguments.i2c_bus is None else probe(arguments.i2c_bus)
         case "replay":
+            if len(parsers.devices(arguments)) > 1 or arguments.all:
+                raise UsageError("replay takes one backlight; name it with -d")
             replay_command.run(arguments, arguments.device)
         case "schema":
             from wledd.config.reference import schema_text
 
             sys.stdout.write(schema_text())
         case "demo":
-            from wledd.cli.demo import demo
-
+            try:
+                from wledd.cli.demo import demo
+            except ModuleNotFoundError as error:
+                raise Failure(f"the demo needs {error.name}; install python3-rich") from None
             demo()
         case "install":
             from wledd.cli.install import install
@@ -49,7 +56,11 @@ def _run(arguments: argparse.Namespace) -> int | None:
         case "is-mirrored":
             from wledd.config import load
 
-            backlights = load(Path(arguments.config)).backlights.values()
+            try:
+                backlights = load(Path(arguments.config)).backlights.values()
+            except UsageError:
+                # wledd does not run on such a file, and says why itself.
+                return 1
             mirrored = {f"backlight:{each.mirror}" for each in backlights if each.mirror}
             return 0 if arguments.kernel_device in mirrored else 1
         case _:

@@ -15,8 +15,7 @@ from wledd.resources import shipped
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = parsers.wledd().parse_args(argv)
-    return exit_status("wledd", lambda: _run(arguments))
+    return exit_status("wledd", lambda: _run(parsers.wledd().parse_args(argv)))
 
 
 def _run(arguments: argparse.Namespace) -> None:

@@ -8,17 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from wledd.chips import MODELS, settings_class
-from wledd.chips.settings import ChipSettings, Strobe
+from wledd.chips.settings import ChipSettings, GpioPin, Strobe
 from wledd.config.problems import Problems, closest, suggestion
 from wledd.core.settings import BacklightSettings
 from wledd.errors import UsageError
 from wledd.tables import DECIMAL_COMMA, OneOf
-from wledd.text import printable, read_text
+from wledd.text import invisible, printable, read_text
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**20
 MAX_CHIPS = 64
 NAME_PATTERN = r"[A-Za-z0-9_]{1,64}"
+_SHARING = "; to share it, chips need the same backlight, model and active_low"
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,15 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     except ValueError as error:
         message = f"{path}: not valid TOML: {error}"
     if place := re.search(r"at line (\d+)", message):
-        line = text.split("\n")[int(place[1]) - 1].strip()
-        message += f": {line[:80]}"
-        if re.search(r"=\s*[+-]?\d+,\d", line.partition("#")[0]):
+        line = text.split("\n")[int(place[1]) - 1]
+        message += f": {line.strip(' ')[:80]}"
+        # Looked for first, since it is the one cause that nobody can see.
+        if unseen := invisible(line.partition("#")[0]):
+            message += f": {unseen}"
+        elif re.search(r"=\s*[+-]?\d+,\d", line.partition("#")[0]):
             message += f": {DECIMAL_COMMA}"
         elif re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
             message += ': use straight quotes (")'
-        elif "\xa0" in line:
-            message += ": it holds a no-break space"
     raise UsageError(printable(message))
 
 
@@ -99,9 +101,11 @@ def _backlight(
     }
     backlight = problems.validate(BacklightSettings, table | {"chip": [*chips.values()]}, at)
 
-    def claim(place: tuple[str | int, ...], wire: str) -> None:
+    enable_lines: list[tuple[str, GpioPin | None]] = []
+
+    def claim(place: tuple[str | int, ...], wire: str, hint: str = "") -> None:
         if wire in wires:
-            problems.add(place, f"{wire} is already used by {wires[wire]}")
+            problems.add(place, f"{wire} is already used by {wires[wire]}{hint}")
         wires.setdefault(wire, problems.key(place))
 
     with problems.where_valid():
@@ -113,7 +117,9 @@ def _backlight(
             problems.add_conflicts(place, chip.strobe_conflicts(strobe))
         with problems.where_valid():
             for key, wire in chip.wires().items():
-                claim((*place, key), wire)
+                if key != "enable_gpio" or (chip.model, chip.enable_gpio) not in enable_lines:
+                    claim((*place, key), wire, _SHARING if key == "enable_gpio" else "")
+            enable_lines.append((chip.model, chip.enable_gpio))
     return backlight
 
 

@@ -15,7 +15,7 @@ from pydantic_core import ErrorDetails
 from wledd.core.settings import BacklightSettings
 from wledd.errors import UsageError
 from wledd.tables import Conflict, Rule, Table
-from wledd.text import printable
+from wledd.text import invisible, printable
 
 Place = tuple[str | int, ...]
 T = TypeVar("T", bound=Table)
@@ -69,6 +69,8 @@ class Problems:
             given = " is missing"
         else:
             text = json.dumps(value, default=str, ensure_ascii=False)
+            if isinstance(value, str) and (unseen := invisible(value.strip())):
+                message = f"{unseen}; {message}"
             given = f" = {text if len(text) <= 60 else text[:57] + '...'}"
         self._lines.append(printable(f"{self._path}: {self.key(place)}{given}: {message}"))
         if len(self._lines) == _MOST_SHOWN:

@@ -1,20 +1,24 @@
-"""One brightness that a person sees. Floors and caps are applied here, and nowhere else."""
+"""One brightness that a person sees. Every request comes through here."""
 
 import asyncio
 import math
-from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
 
-from wledd.chips.levels import OFF, Output
 from wledd.chips.settings import ChipSettings
+from wledd.core import readings
+from wledd.core.caps import Cap as Cap
+from wledd.core.caps import Caps
+from wledd.core.decision import Wish, decide
 from wledd.core.derating import Derating
+from wledd.core.life import State
+from wledd.core.memory import Memory
 from wledd.core.motion import Motion
 from wledd.core.refusals import InvalidRequest, Unsupported
-from wledd.core.scale import Scale, Timing
+from wledd.core.scale import Refresh, Scale, Timing
 from wledd.core.settings import MAX_FADE_MS, BacklightSettings
 from wledd.core.supervisor import Supervisor, Wiring
 from wledd.events import Event, next_tick_s
-from wledd.policy.fade import FRAME_S
+from wledd.policy.fade import FRAME_S, Fade
 
 AUTO = "auto"
 """The cause of the requests that are not a user's."""
@@ -25,26 +29,18 @@ DARK_REASONS = ("shutdown", "sleep", "power", "lid", "presence", "display")
 _DIM = "dim"
 
 
-class Cap(NamedTuple):
-    brightness: int
-    reason: str
-    protective: bool = False
-    """Guards the hardware, and so outranks the floor."""
-
-    held: bool = False
-    """A client's, for a while. Steps ignore it, so that a dimmed level never becomes a choice."""
-
-
 class Backlight:
-    def __init__(self, name: str, settings: BacklightSettings, wiring: Wiring) -> None:
+    def __init__(
+        self, name: str, settings: BacklightSettings, wiring: Wiring, memory: Memory | None = None
+    ) -> None:
         self.name, self.settings = name, settings
+        self.memory = memory or Memory()
         self.scale = Scale(settings)
         self.brightness = settings.first_brightness
-        self._dark: set[str] = set()
         self.auto = settings.ambient is not None and settings.ambient.auto
         self.learned: tuple[tuple[float, float], ...] = ()
         self.lux: float | None = None
-        self.caps: dict[Hashable, Cap] = {}
+        self.caps = Caps(self.scale)
         self.failed_sensors: set[str] = set()
         self._awaited_caps: set[Hashable] = set()
 
@@ -59,33 +55,43 @@ class Backlight:
 
         self._loop = asyncio.get_running_loop()
         self._motion = Motion(self.scale, self.brightness)
+        self._guard = Fade(settings.max_brightness, settings.max_brightness)
+        """Under width dimming, the protective caps as they act on the amplitude."""
+
         self._last_cause = ""
         self._request_ends_s = 0.0
         self._running = False
         self._tick: asyncio.TimerHandle | None = None
-        self._failures: list[bool | None] = []
-        self._derating = Derating(name, self.scale, self._set_derating)
-        self.supervisor = Supervisor(name, settings, wiring, self._on_chip_change)
+        self._was_troubled = True
+        self._derating = Derating(name, self.scale, self._set_derating, self.memory)
+        self.supervisor = Supervisor(name, settings, wiring, self._on_chip_change, self.memory)
         for chip in self.supervisor.chips:
             chip.fault_changed.listen(self.fault_changed.emit)
-            chip.wants_derating.listen(lambda fault: self._derating.saw(fault, self._position()))
+            chip.wants_derating.listen(self._derate)
 
     def take_over(self, old: "Backlight") -> None:
-        """Carry on from the backlight of an earlier board file, in what is not a saved choice."""
-        self._dark |= old._dark & {"power"}
+        """Deprecated: pass `memory` instead."""
+        self.memory.dark |= old.memory.dark & {"power"}
         self.supervisor.take_over(old.supervisor)
         self._derating.take_over(old._derating)
 
     def start(self) -> None:
         """Light up at once, at the level and under the caps that are set by now."""
+        self._derating.resume()
+        if self.memory.dim is not None:
+            self.dim(round(self.memory.dim * self.settings.max_brightness))
+        if self.asleep:
+            self.supervisor.pause()
         self._running = True
-        self._motion.jump(self._target())
-        self.supervisor.start()
+        self._jump()
         self._render()
+        self.supervisor.start()
 
     def close(self, switch_off: Callable[[ChipSettings], bool] = lambda chip: False) -> None:
         """Let go of the chips, leaving them at the end of any fade unless they are to go off."""
-        self._motion.jump(self._motion.target)
+        ramping = self._motion.at_once or self._motion.ramping(self._loop.time())
+        self._jump()
+        self._motion.at_once = ramping
         self._render()
         self._running = False
         self._derating.close()
@@ -116,12 +122,11 @@ class Backlight:
     def _step(self, steps: int, size: int | None, cause: str, fade_ms: int | None) -> int:
         # Stepping never ends in the dark, even where 0 means off.
         low = max(self.settings.min_brightness, int(self.settings.zero == "off"))
-        lasting = [cap for cap in self.caps.values() if not cap.held]
-        high = self._limit_under(lasting)[0]
+        high = self.caps.top_step
         # During one of auto's slow fades, the user is judging what is on the screen.
         fading = self._last_cause == AUTO and self._loop.time() < self._request_ends_s
-        shown = fading and len(lasting) == len(self.caps)
-        seen = round(self._position()) if shown else self.brightness
+        shown = fading and not any(cap.held for cap in self.caps.values())
+        seen = round(self.position) if shown else self.brightness
         origin = min(max(seen, low), high)
         if steps and low <= high:
             if size is None:
@@ -140,17 +145,20 @@ class Backlight:
         else:
             cap = Cap(self._checked(level), _DIM, held=True)
             self.set_cap(_DIM, cap, None if fade_ms is None else checked_fade(fade_ms))
+        self.memory.dim = None if level is None else level / self.settings.max_brightness
 
     def set_dark(self, reason: str, dark: bool) -> None:
         """Give or withdraw one of the DARK_REASONS."""
-        if dark == (reason in self._dark):
+        if dark == (reason in self.memory.dark):
             return
         if reason == "sleep" and dark:
             self.supervisor.pause()
         elif reason == "sleep":
             self.dim(None)
             self.supervisor.resume()
-        self._dark ^= {reason}
+        self.memory.dark ^= {reason}
+        if self.lit:
+            self.supervisor.stop_backing_off()
         self._move(None)
 
     def set_power(self, on: bool) -> None:
@@ -180,10 +188,17 @@ class Backlight:
     def set_strobe(self, rate_hz: float, pulse_us: int) -> None:
         if not self.settings.strobe:
             raise Unsupported("the board file has no strobe table")
+        if self.scale.by_width:
+            raise Unsupported("this board dims by width, so the pulses are the panel driver's")
         if refusal := self.settings.strobe_refusal(rate_hz, pulse_us):
             raise InvalidRequest(f"{pulse_us} µs at {rate_hz:g} Hz: {refusal.message}")
         self.scale.timing = Timing(rate_hz, pulse_us)
         self._choose()
+
+    def set_refresh(self, refresh: Refresh) -> None:
+        if refresh != self.scale.refresh:
+            self.scale.refresh = refresh
+            self._move(None)
 
     def set_cap(self, holder: Hashable, cap: Cap | None, fade_ms: int | None = None) -> None:
         if cap == (old := self.caps.get(holder)):
@@ -197,13 +212,15 @@ class Backlight:
         if holder in self._awaited_caps:
             # Nothing has been shown yet, so there is nothing to fade from.
             fade_ms = 0
-            if self._position() > target:
+            if self.position > target:
                 self._motion.jump(target)
-        level = None if cap is None else self._cap_level(cap)
-        self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000)
+        if self.scale.by_width and self.caps.guard != self._guard.target:
+            self._guard = self._guard.towards(self.caps.guard, now_s, fade_ms / 1000)
+        level = self.caps.level(cap) if cap and self.caps.bounds_level(cap) else None
+        self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000, bool(cap and cap.protective))
         if target == self._motion.target:
             self._move(None)
-        elif self._position() < target and not (old and old.held):
+        elif self.position < target and not (old and old.held):
             # A cap is no reason to brighten sooner than was asked.
             self._move(max(fade_ms, round((self._request_ends_s - now_s) * 1000)))
         else:
@@ -245,15 +262,15 @@ class Backlight:
 
     @property
     def lit(self) -> bool:
-        return not self._dark
+        return not self.memory.dark
 
     @property
     def dark_reason(self) -> str:
-        return min(self._dark, key=DARK_REASONS.index, default="")
+        return min(self.memory.dark, key=DARK_REASONS.index, default="")
 
     @property
     def power(self) -> bool:
-        return "power" not in self._dark
+        return "power" not in self.memory.dark
 
     @power.setter
     def power(self, on: bool) -> None:
@@ -261,7 +278,7 @@ class Backlight:
 
     @property
     def asleep(self) -> bool:
-        return "sleep" in self._dark
+        return "sleep" in self.memory.dark
 
     @asleep.setter
     def asleep(self, asleep: bool) -> None:
@@ -278,30 +295,39 @@ class Backlight:
 
     @property
     def panel_duty(self) -> float:
-        """The duty that the panel is taken to run; 0 if it does not make the pulses."""
-        return self.scale.timing.duty if self.scale.timing and self.follows_panel else 0
+        """The duty that the panel is said to run; 0 if it does not make the pulses."""
+        return self.scale.claim.duty if self.scale.claim and self.follows_panel else 0
 
     @property
     def limit(self) -> tuple[int, str]:
         """The highest brightness that can be had now, and why, or "" if nothing is in the way."""
-        return self._limit_under(self.caps.values())
+        return self.caps.limit
+
+    @property
+    def in_force(self) -> bool:
+        """False if a chip that is out of reach may be over the limit, or lit in the dark."""
+        level = self.caps.guard if self.scale.by_width else self.limit[0]
+        return readings.all_within(self.scale, self.supervisor.chips, level if self.lit else None)
+
+    @property
+    def position(self) -> float:
+        """How far the fade has come."""
+        return self._motion.position(self._loop.time()) if self._running else self._target()
 
     @property
     def actual_brightness(self) -> int:
-        frames = [chip.shown for chip in self.supervisor.chips]
-        levels = [frame.brightness for frame in frames if frame and frame.output.code is not None]
-        if levels and self._motion.ramping(self._loop.time()):
-            return round(self._position())
-        return round(max(levels, default=0))
+        reading = readings.brightest(self.scale, self.supervisor.chips)
+        ramping = reading.peak_ma and self._motion.ramping(self._loop.time())
+        return round(self.position if ramping else reading.brightness)
 
     @property
     def current_ma(self) -> float:
         """The average current in the brightest string."""
-        return self._highest(self.scale.average_ma)
+        return readings.brightest(self.scale, self.supervisor.chips).average_ma
 
     @property
     def peak_ma(self) -> float:
-        return self._highest(self.scale.peak_ma)
+        return readings.brightest(self.scale, self.supervisor.chips).peak_ma
 
     @property
     def faults(self) -> list[str]:
@@ -320,34 +346,16 @@ class Backlight:
             raise InvalidRequest(f"brightness {brightness}: allowed: 0 to {top}")
         return brightness
 
-    def _highest(self, measure: Callable[[int, Output], float]) -> float:
-        frames = enumerate(chip.shown for chip in self.supervisor.chips)
-        return max((measure(index, frame.output) for index, frame in frames if frame), default=0.0)
-
-    def _floored(self, brightness: int) -> int:
-        if self.settings.is_dark(brightness):
-            return 0
-        return max(brightness, self.settings.min_brightness)
-
-    def _cap_level(self, cap: Cap) -> int:
-        return cap.brightness if cap.protective else self._floored(cap.brightness)
-
-    def _limit_under(self, caps: Iterable[Cap]) -> tuple[int, str]:
-        limits = [(self._cap_level(cap), cap.reason) for cap in caps]
-        limits.append((math.floor(self.scale.peak_limit()), "peak-current"))
-        level, reason = min(limits)
-        top = self.settings.max_brightness
-        return (level, reason) if level < top else (top, "")
-
     def _target(self) -> int:
-        return min([self._floored(self.brightness), *map(self._cap_level, self.caps.values())])
-
-    def _position(self) -> float:
-        return self._motion.position(self._loop.time())
+        return self.caps.target(self.brightness)
 
     def _choose(self) -> None:
         self._move(None)
         self.chosen.emit()
+
+    def _jump(self) -> None:
+        self._motion.jump(self._target())
+        self._guard = Fade(self._guard.target, self._guard.target)
 
     def _move(self, fade_ms: int | None) -> None:
         """Head for the target over this time; with None, carry on as before."""
@@ -355,35 +363,40 @@ class Backlight:
             self._motion.go(self._target(), self._loop.time(), fade_ms / 1000)
         elif not self.lit:
             self._request_ends_s = 0.0
-            self._motion.jump(self._target())
+            self._jump()
         self._render()
 
     def _render(self) -> None:
         if not self._running:
             return
-        now_s = self._loop.time()
-        brightness = self._motion.to_send(now_s)
-        if self.scale.timing:
-            brightness = min(brightness, math.floor(self.scale.peak_limit()))
-        outputs = self.scale.outputs(brightness) if self.lit else [OFF] * len(self.settings.chip)
+        now_s, scale, chips = self._loop.time(), self.scale, self.supervisor.chips
+        end_s = max(self._motion.end_s, self._guard.end_s)
         if not (self.lit and self._awaited_caps):
-            self.supervisor.show(outputs, brightness)
+            guard = self._guard.at(now_s) if scale.by_width else math.floor(scale.peak_limit())
+            level, at_once = self._motion.to_send(now_s), self._motion.at_once
+            wish = Wish(level, self.dark_reason, guard, self.caps.guard, at_once)
+            self.supervisor.send(decide(scale, wish, chips), fading=now_s < end_s)
         if self._tick:
             self._tick.cancel()
             self._tick = None
-        if now_s < self._motion.end_s:
-            when_s = min(next_tick_s(now_s, FRAME_S), self._motion.end_s + 1e-6)
+        if now_s < end_s:
+            when_s = min(next_tick_s(now_s, FRAME_S), end_s + 1e-6)
             self._tick = self._loop.call_at(when_s, self._render)
         self.changed.emit()
 
     def _on_chip_change(self) -> None:
-        failures = [None if c.online is None else c.failed for c in self.supervisor.chips]
-        failures += [flag for c in self.supervisor.chips for flag in (c.tripped, c.unproven)]
-        if failures != self._failures:
-            self._failures = failures
+        chips = self.supervisor.chips
+        self._motion.ramps = all(chip.runner.driver.ramping for chip in chips)
+        troubled = any(chip.state is not State.READY for chip in chips)
+        was_troubled, self._was_troubled = self._was_troubled, troubled
+        if troubled or was_troubled:
             self._render()
         else:
             self.changed.emit()
+
+    def _derate(self, fault: str) -> None:
+        by_width = self.scale.by_width
+        self._derating.saw(fault, self._guard.at(self._loop.time()) if by_width else self.position)
 
     def _set_derating(self, level: int | None, fault: str) -> None:
         self.set_cap(self._derating, None if level is None else Cap(level, fault, protective=True))

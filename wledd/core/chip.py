@@ -1,13 +1,14 @@
-"""One chip as the event loop sees it: online or not, its faults, and the reaction to them."""
+"""One chip as the event loop sees it: turns its runner's reports into its life and its log."""
 
 import asyncio
 import logging
-import math
 from collections.abc import Callable
 from typing import Any
 
 from wledd.chips.driver import Driver
 from wledd.core.faults import FaultLog
+from wledd.core.life import KEPT_DARK, UNPROVEN, Happening, State, after
+from wledd.core.memory import History
 from wledd.core.runner import ChipRunner, Frame, Report
 from wledd.core.settings import FaultSettings
 from wledd.core.worker import Submit
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 # Running this long after a retry earns the retries back.
 _PROVEN_S = 60.0
 _LONGEST_WAIT_S = 600.0
+_LONGEST_BACK_OFF_S = 16.0
 # Longer than any chip takes to detect a fault once it is lit.
 _TRIAL_S = 0.1
 
@@ -48,19 +50,14 @@ class Chip:
         policy: FaultSettings,
         has_partner: bool,
         on_change: Callable[[], None],
+        history: History | None = None,
     ) -> None:
         self.label = label
         self.settings = driver.settings
-        self.runner = ChipRunner(driver, submit, self._on_report)
-        self.faults = FaultLog()
+        self._history = history or History()
+        self.runner = ChipRunner(driver, submit, self._on_report, self._history)
         self.online: bool | None = None
-        """None until the first attempt to reach it has ended."""
-
-        self.tripped = False
-        """Switched off because of a fault."""
-
-        self.unproven = False
-        """It has been offline or switched off, and has not been lit without trouble since."""
+        """Whether the last attempt reached it; None until the first has ended."""
 
         self.fault_changed: Event[str, str, bool] = Event()
         self.wants_derating: Event[str] = Event()
@@ -68,24 +65,37 @@ class Chip:
         self._title = f"{backlight}: {label} on {driver.settings.place}"
         self._fields = {"WLEDD_BACKLIGHT": backlight, "WLEDD_CHIP": label}
         self._policy, self._has_partner, self._on_change = policy, has_partner, on_change
-        self._reported: Frame | None = None
         self._logged_errors: set[str] = set()
-        self._trips = self._false_returns = 0
-        self._retried_at_s = 0.0
-        self._retry: asyncio.TimerHandle | None = None
-        self._trial_ends_s: float | None = None
-        """After a fault it must pass a poll at this time or later. Infinite until it is lit."""
-
+        self._timer: asyncio.TimerHandle | None = None
         self._closed = False
+        self._enter(after(self.state, Happening.RELOADED))
+
+    @property
+    def state(self) -> State:
+        return self._history.state
+
+    @property
+    def faults(self) -> FaultLog:
+        return self._history.faults
+
+    @property
+    def most_ma(self) -> float | None:
+        return self._history.most_ma
 
     @property
     def shown(self) -> Frame | None:
         """What the chip holds now, if that is known."""
-        wanted = self.runner.wanted
-        # Brightness may move without changing the code, and then nothing is sent or reported.
-        if self._reported and wanted and wanted.output == self._reported.output:
-            return wanted
-        return self._reported
+        shown, wanted = self.runner.shown, self.runner.wanted
+        # Brightness may move without changing the code, and then nothing is sent.
+        return wanted if shown and wanted and wanted.output == shown.output else shown
+
+    @property
+    def tripped(self) -> bool:
+        return self.state in KEPT_DARK
+
+    @property
+    def unproven(self) -> bool:
+        return self.state not in (State.STARTING, State.READY)
 
     @property
     def failed(self) -> bool:
@@ -96,9 +106,39 @@ class Chip:
         return self.runner.wanted is not None and self.runner.wanted.output.code is not None
 
     @property
+    def can_cut(self) -> bool:
+        return self.runner.driver.can_cut
+
+    @property
     def needs_polling(self) -> bool:
-        unsettled = not _LINK_FAULTS.isdisjoint(self.faults.active)
+        unsettled = self.state is State.OFFLINE or not _LINK_FAULTS.isdisjoint(self.faults.active)
         return self.lit or unsettled or self.runner.driver.lights_by_itself
+
+    @property
+    def cannot_clear(self) -> str | None:
+        """Why `clear_faults`, once the chip has settled, may have left a fault in place."""
+        if stuck := self.runner.driver.stuck_faults:
+            return f"{', '.join(sorted(stuck))} stays set, and the board has no enable_gpio"
+        if self.online is False and not self.can_cut:
+            return "it is offline, and the board has no enable_gpio"
+        reason: str | None = self.settings.cannot_clear
+        return reason
+
+    def tell(self, happening: Happening) -> None:
+        history, state = self._history, after(self.state, happening)
+        if state is self.state:
+            return
+        now_s = self._loop.time()
+        if state is State.READY:
+            history.blinks = 0
+        elif state is State.ON_TRIAL:
+            history.due_s = now_s + _TRIAL_S
+        elif state is State.BACKING_OFF:
+            history.blinks += 1
+            history.due_s = now_s + min(2.0 ** min(history.blinks, 8), _LONGEST_BACK_OFF_S)
+        elif self.state is State.RESTING:
+            history.retried_at_s = now_s
+        self._enter(state)
 
     def clear_faults(self) -> None:
         latched = set(self.faults.active) - _LINK_FAULTS
@@ -110,35 +150,46 @@ class Chip:
             if name != "bus-error" or self.online:
                 self.faults.clear(name)
                 self.fault_changed.emit(self.label, name, False)
-        self._cancel_retry()
-        self.tripped, self._trips, self._retry = False, 0, None
+        self._history.trips = 0
+        self.tell(Happening.CLEARED)
 
     def take_over(self, old: "Chip") -> None:
-        """A reload is no reason to forget a fault, or to light a chip that one switched off."""
-        self.faults, self.tripped, self._trips = old.faults, old.tripped, old._trips
-        self._retried_at_s = old._retried_at_s
-        if old._trial_ends_s is not None:
-            self._put_on_trial()
-        if old._retry:
-            self._rest(old._retry.when() - self._loop.time())
+        """Deprecated: pass `history` instead."""
+        vars(self._history).update(vars(old._history))
+        self._enter(after(self.state, Happening.RELOADED))
 
     def close(self) -> None:
         self._closed = True
-        self._cancel_retry()
+        if self._timer:
+            self._timer.cancel()
         self.runner.close()
+
+    def _enter(self, state: State) -> None:
+        self._history.state = state
+        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
+        if self._timer:
+            self._timer.cancel()
+        if state in (State.RESTING, State.BACKING_OFF):
+            self._timer = self._loop.call_at(self._history.due_s, self._on_due)
+        elif state is State.ON_TRIAL:
+            self._timer = self._loop.call_at(self._history.due_s + 0.001, self.runner.poll)
+
+    def _on_due(self) -> None:
+        self.tell(Happening.DUE)
+        self._on_change()
 
     def _on_report(self, report: Report) -> None:
         if self._closed:
             return
         now_s = self._loop.time()
-        self._reported = report.shown
         seen = report.faults | report.old_faults
         if report.error:
             seen.add("bus-error")
             self._log_once(f"is offline: {report.error}", logging.ERROR)
         elif self.online is False and "bus-error" in self.faults.active:
             self._log_once("is online again", logging.INFO)
-        self._note_reach(report)
+        self.online = report.error is None
+        self.tell(self._happening(report, now_s))
         for name in sorted(seen):
             self._record(name, now_s, report)
         if report.polled:
@@ -154,34 +205,15 @@ class Chip:
         self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
         self._on_change()
 
-    def _note_reach(self, report: Report) -> None:
-        if (
-            report.error
-            and self.online
-            and self.unproven
-            and self._has_partner
-            and not self.tripped
-        ):
-            # It answers while dark and fails when lit, so each attempt may be a flash.
-            self._false_returns += 1
-            self._rest(min(2.0 ** min(self._false_returns, 6), _PROVEN_S))
-        self.online = report.error is None
+    def _happening(self, report: Report, now_s: float) -> Happening:
         if report.error:
-            self.unproven = True
-        elif report.shown and report.shown.output.code is not None and not self.tripped:
-            now_s = self._loop.time()
-            if self._trial_ends_s == math.inf:
-                self._trial_ends_s = now_s + _TRIAL_S
-                self._loop.call_later(_TRIAL_S + 0.001, self.runner.poll)
-            elif self._trial_ends_s is None or (report.polled and now_s >= self._trial_ends_s):
-                self.unproven, self._false_returns, self._trial_ends_s = False, 0, None
-        elif self._trial_ends_s is not None:
-            self._trial_ends_s = math.inf
-
-    def _put_on_trial(self) -> None:
-        """Its partner stays dark until the fault is seen to have gone."""
-        if self._has_partner:
-            self.unproven, self._trial_ends_s = True, math.inf
+            # One that answers while dark and fails when lit would blink its partner too.
+            blinked = report.blinked or (self._has_partner and self.state in UNPROVEN)
+            return Happening.BLINKED if blinked else Happening.FAILED
+        if report.shown is None or report.shown.output.code is None:
+            return Happening.DARK
+        passed = self.state is State.ON_TRIAL and report.polled and now_s >= self._history.due_s
+        return Happening.PASSED if passed else Happening.LIT
 
     def _record(self, name: str, now_s: float, report: Report) -> None:
         news = self.faults.saw(name, now_s, polled=report.polled or report.error is not None)
@@ -192,32 +224,21 @@ class Chip:
             self._log(logging.WARNING, told, name)
 
     def _react(self, name: str, now_s: float) -> None:
-        reaction = self._policy.reaction(name)
+        reaction, history = self._policy.reaction(name, self.settings), self._history
         if reaction == "derate":
             self.wants_derating.emit(name)
         # A chip that has latched itself off needs the retries, whatever the board chose.
-        if (reaction == "off" or name in self.settings.latching_faults) and not self.tripped:
-            self.tripped = True
-            self._put_on_trial()
-            self._trips = 1 if now_s - self._retried_at_s > _PROVEN_S else self._trips + 1
-            if self._trips > self._policy.retries:
-                self._log(logging.ERROR, f"{name}: off until `wledctl faults --clear`", name)
-                return
-            wait_s = min(self._policy.retry_ms / 1000 * 2 ** (self._trips - 1), _LONGEST_WAIT_S)
-            self._log(logging.ERROR, f"{name}: switched off; trying again in {wait_s:g} s", name)
-            self._rest(wait_s)
-
-    def _rest(self, seconds: float) -> None:
-        self.tripped, self._retry = True, self._loop.call_later(seconds, self._try_again)
-
-    def _try_again(self) -> None:
-        self._retry = None
-        self.tripped, self._retried_at_s = False, self._loop.time()
-        self._on_change()
-
-    def _cancel_retry(self) -> None:
-        if self._retry:
-            self._retry.cancel()
+        if self.tripped or not (reaction == "off" or name in self.settings.latching_faults):
+            return
+        history.trips = 1 if now_s - history.retried_at_s > _PROVEN_S else history.trips + 1
+        if history.trips > self._policy.retries:
+            self._log(logging.ERROR, f"{name}: off until `wledctl faults --clear`", name)
+            self.tell(Happening.GAVE_UP)
+            return
+        wait_s = min(self._policy.retry_ms / 1000 * 2 ** (history.trips - 1), _LONGEST_WAIT_S)
+        self._log(logging.ERROR, f"{name}: switched off; trying again in {wait_s:g} s", name)
+        history.due_s = now_s + wait_s
+        self.tell(Happening.TRIPPED)
 
     def _log_once(self, message: str, level: int) -> None:
         """Say each thing once for as long as the bus is in trouble."""

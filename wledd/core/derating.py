@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable
 
+from wledd.core.memory import Derated, Memory
 from wledd.core.scale import Scale
 
 log = logging.getLogger(__name__)
@@ -16,34 +17,48 @@ _RECOVERY_STEPS = 20
 
 
 class Derating:
-    def __init__(self, name: str, scale: Scale, on_cap: Callable[[int | None, str], None]) -> None:
-        self.cap: int | None = None
+    def __init__(
+        self,
+        name: str,
+        scale: Scale,
+        on_cap: Callable[[int | None, str], None],
+        memory: Memory | None = None,
+    ) -> None:
         self._name, self._scale, self._on_cap = name, scale, on_cap
+        self._memory = memory or Memory()
         self._policy = scale.settings.faults
         self._loop = asyncio.get_running_loop()
-        self._fault = ""
-        self._cut_at_s = -math.inf
         self._recovery: asyncio.TimerHandle | None = None
 
+    @property
+    def cap(self) -> int | None:
+        derated = self._memory.derated
+        return derated and max(1, round(self._scale.brightness_of(derated.share)))
+
+    def resume(self) -> None:
+        """Apply a derating that the memory holds."""
+        if derated := self._memory.derated:
+            self._set(derated)
+            self._recover_after(0)
+
     def saw(self, fault: str, brightness: float) -> None:
-        now_s = self._loop.time()
-        if self.cap is None:
+        now_s, old = self._loop.time(), self._memory.derated
+        if old is None:
             log.warning(
                 "%s: derating for %s", self._name, fault, extra={"WLEDD_BACKLIGHT": self._name}
             )
-        if self.cap is None or now_s - self._cut_at_s >= _CUT_EVERY_S:
+        if old is None or now_s - old.cut_at_s >= _CUT_EVERY_S:
             share = self._scale.share(brightness) * self._policy.derate_percent / 100
-            cap = max(1, round(self._scale.brightness_of(max(share, _LOWEST_SHARE))))
-            self._fault, self._cut_at_s = fault, now_s
-            self._set(min(cap, self.cap or cap))
+            self._set(
+                Derated(min(max(share, _LOWEST_SHARE), old.share if old else 1), fault, now_s)
+            )
         # Two clean polls come first, so the cap never rises while the fault lasts.
         self._recover_after(2.5 * self._scale.settings.fault_poll_ms / 1000)
 
     def take_over(self, old: "Derating") -> None:
-        if old.cap is not None:
-            self._fault, self._cut_at_s = old._fault, old._cut_at_s
-            self._set(max(1, round(self._scale.brightness_of(old._scale.share(old.cap)))))
-            self._recover_after(0)
+        """Deprecated: pass `memory`, and call `resume`."""
+        self._memory.derated = old._memory.derated or self._memory.derated
+        self.resume()
 
     def lift(self) -> None:
         self.close()
@@ -59,16 +74,16 @@ class Derating:
         self._recovery = self._loop.call_later(extra_s + step_s, self._recover)
 
     def _recover(self) -> None:
-        assert self.cap is not None
+        assert self.cap is not None and self._memory.derated
         top = self._scale.settings.max_brightness
         cap = self.cap + math.ceil(top / _RECOVERY_STEPS)
         if cap >= top:
             log.info("%s: derating has ended", self._name, extra={"WLEDD_BACKLIGHT": self._name})
             self._set(None)
         else:
-            self._set(cap)
+            self._set(self._memory.derated._replace(share=self._scale.share(cap)))
             self._recover_after(0)
 
-    def _set(self, cap: int | None) -> None:
-        self.cap = cap
-        self._on_cap(cap, self._fault)
+    def _set(self, derated: Derated | None) -> None:
+        self._memory.derated = derated
+        self._on_cap(self.cap, derated.fault if derated else "")

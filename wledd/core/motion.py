@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 
 from wledd.core.scale import Scale
-from wledd.policy.fade import Fade
+from wledd.policy.fade import FRAME_S, Fade
 
 # A ramp that takes at least this share of the asked time serves as the fade.
 _RAMP_FITS = 0.75
@@ -15,6 +15,12 @@ class Motion:
         self._fade = Fade(brightness, brightness)
         self._ramp: Fade | None = None
         """In the first chip's codes, which is what a hardware ramp is straight in."""
+
+        self.ramps = True
+        """Whether the chips have their ramp switched on."""
+
+        self.at_once = False
+        """A ramp would have made a cap late, so it is given up until the next jump."""
 
         self._ceilings: dict[Hashable, Fade] = {}
         """Each cap comes down in its own time, however slow the fade beneath it."""
@@ -28,16 +34,24 @@ class Motion:
         return self._fade.end_s
 
     def jump(self, target: float) -> None:
-        self._fade, self._ramp = Fade(target, target), None
+        self._fade, self._ramp, self.at_once = Fade(target, target), None, False
         self._ceilings.clear()
 
     def set_ceiling(
-        self, holder: Hashable, level: float | None, now_s: float, duration_s: float
+        self,
+        holder: Hashable,
+        level: float | None,
+        now_s: float,
+        duration_s: float,
+        protective: bool = False,
     ) -> None:
         origin = self.position(now_s)
-        if self._ramp is None and origin < self._fade.at(now_s):
+        falls = protective and level is not None and level < origin
+        late = falls and self._ramp_to(origin, level or 0, now_s).duration_s > duration_s + FRAME_S
+        if late or (self._ramp is None and origin < self._fade.at(now_s)):
             # The fade must not show where it would have been without the old ceiling.
             self._fade = Fade(origin, self.target, now_s, max(0, self.end_s - now_s))
+            self._ramp, self.at_once = None, self.at_once or late
         if level is None:
             self._ceilings.pop(holder, None)
         else:
@@ -46,16 +60,21 @@ class Motion:
     def go(self, target: float, now_s: float, duration_s: float) -> None:
         origin = self.position(now_s)
         self._fade, self._ramp = Fade(origin, target, now_s, duration_s), None
-        rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
         # Switching off ends a ramp at once, so a fade into the dark is made in software.
-        if not all(rates) or self._scale.settings.is_dark(target):
+        if self._scale.settings.is_dark(target):
             return
+        ramp = self._ramp_to(origin, target, now_s)
+        # A ramp this slow would also trail behind software steps, so it is left to work alone.
+        if ramp.duration_s > 0 and ramp.duration_s >= _RAMP_FITS * duration_s:
+            self._fade, self._ramp = Fade(origin, target, now_s, ramp.duration_s), ramp
+
+    def _ramp_to(self, origin: float, target: float, now_s: float) -> Fade:
+        rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
+        if self.at_once or not self.ramps or not all(rates):
+            return Fade(0, 0)
         before, after = ([o.code or 0 for o in self._scale.outputs(b)] for b in (origin, target))
         ramp_s = min(r * (abs(b - a) - 1) for r, a, b in zip(rates, before, after, strict=True))
-        # A ramp this slow would also trail behind software steps, so it is left to work alone.
-        if ramp_s > 0 and ramp_s >= _RAMP_FITS * duration_s:
-            self._fade = Fade(origin, target, now_s, ramp_s)
-            self._ramp = Fade(before[0], after[0], now_s, ramp_s)
+        return Fade(before[0], after[0], now_s, ramp_s)
 
     def to_send(self, now_s: float) -> float:
         return self.target if self._ramp else self._under_ceilings(now_s)

@@ -8,6 +8,9 @@ from wledd.chips.levels import OFF, Output, Pulses
 from wledd.core.settings import BacklightSettings
 from wledd.policy.curves import position_of_share, share_of_current
 
+# A limit this little above full scale is taken as the top. One further above is a margin.
+_FULL_SCALE_SLACK = 1.02
+
 
 class Timing(NamedTuple):
     rate_hz: float
@@ -23,13 +26,25 @@ class Timing(NamedTuple):
         return self.pulse_us * 1000 / self.period_ns
 
 
+class Refresh(NamedTuple):
+    """What the display shows. Each rate is 0 while it is unknown."""
+
+    rate_hz: float = 0.0
+    fastest_hz: float = 0.0
+
+
 class Scale:
     def __init__(self, settings: BacklightSettings) -> None:
         self.settings = settings
         self.ladders = [chip.ladder() for chip in settings.chip]
         strobe = settings.strobe
-        self.board_timing = Timing(strobe.rate_hz, strobe.pulse_us) if strobe else None
-        self.timing = self.board_timing
+        self.by_width = strobe is not None and strobe.dimming == "width"
+        self.board_timing = Timing(strobe.rate_hz, strobe.widest_us) if strobe else None
+        self.claim = self.board_timing
+        """The timing that a client has given, or else the board's."""
+
+        self._refresh = Refresh()
+        self._retime()
         self.balance = 0.0
         """From -1, left only, to 1, right only."""
 
@@ -50,33 +65,98 @@ class Scale:
     def brightness_of(self, share: float) -> float:
         return position_of_share(self.settings.curve, share) * self.settings.max_brightness
 
+    @property
+    def timing(self) -> Timing | None:
+        """The timing that is taken to run. Setting it makes a claim."""
+        return self._timing
+
+    @timing.setter
+    def timing(self, claim: Timing | None) -> None:
+        self.claim = claim
+        self._retime()
+
+    @property
+    def refresh(self) -> Refresh:
+        return self._refresh
+
+    @refresh.setter
+    def refresh(self, refresh: Refresh) -> None:
+        self._refresh = refresh
+        self._retime()
+
+    def _retime(self) -> None:
+        settings, strobe = self.settings, self.settings.strobe
+        self._timing, worst_duty = self._timing_and_worst_duty()
+        duty = strobe.max_duty if strobe and self.by_width else self._timing and self._timing.duty
+        self._full_ma = []
+        for chip, ladder in zip(settings.chip, self.ladders, strict=True):
+            top_ma = min(chip.max_current_ma, ladder.full_scale_ma * _FULL_SCALE_SLACK)
+            asked_ma = strobe.max_average_current_ma / duty if strobe and duty else top_ma
+            self._full_ma.append(min(asked_ma, top_ma) if self.by_width else asked_ma)
+        chips = zip(settings.chip, self._full_ma, strict=True)
+        share, self.peak_limit_reason = min(
+            (min(chip.max_current_ma / full_ma for chip, full_ma in chips), "peak-current"),
+            (duty / worst_duty if duty and worst_duty else math.inf, "refresh-rate"),
+        )
+        self._top_share = min(share, 1.0)
+
+    def _timing_and_worst_duty(self) -> tuple[Timing | None, float | None]:
+        """The worst duty is the longest that may begin before wledd learns of it."""
+        strobe, display = self.settings.strobe, self.settings.display
+        claim, board, (rate_hz, fastest_hz) = self.claim, self.board_timing, self._refresh
+        if not (strobe and display and claim and board and strobe.source == "panel"):
+            return claim, None
+        if self.by_width:
+            rate_hz = rate_hz or board.rate_hz
+            return Timing(rate_hz, max(1, int(strobe.max_duty * 1e6 / rate_hz))), None
+        # Nobody can check a claim, so it may dim the light but never brighten it.
+        pulse_us = max(claim.pulse_us, board.pulse_us)
+        timing = Timing(rate_hz or max(claim.rate_hz, board.rate_hz), pulse_us)
+        if not (fastest_hz or display.max_refresh_hz):
+            return timing, max(strobe.max_duty, timing.duty)
+        announced_hz = 0 if claim == board else claim.rate_hz
+        fastest_hz = max(fastest_hz, display.max_refresh_hz or 0, announced_hz, timing.rate_hz)
+        return timing, Timing(fastest_hz, pulse_us).duty
+
     def full_ma(self, chip: int) -> float:
         """The amplitude that full brightness asks of a chip. A strobe may ask more than it has."""
-        if self.settings.strobe and self.timing:
-            return self.settings.strobe.max_average_current_ma / self.timing.duty
-        return self.settings.chip[chip].max_current_ma
+        return self._full_ma[chip]
 
     def peak_limit(self) -> float:
-        """The brightness at which a chip reaches its highest amplitude."""
-        chips = enumerate(self.settings.chip)
-        share = min(chip.max_current_ma / self.full_ma(index) for index, chip in chips)
+        """The brightness at which a chip reaches the highest amplitude that it may have."""
+        share = self._top_share
         return self.settings.max_brightness if share >= 1 else self.brightness_of(share)
 
-    def outputs(self, brightness: float) -> list[Output]:
-        if self.settings.is_dark(brightness):
+    def combined(self, brightness: float, guard: float) -> float:
+        """The brightness that is seen under a protective cap."""
+        if self.by_width:
+            return self.brightness_of(self.share(brightness) * self.share(guard))
+        return min(brightness, guard)
+
+    def exceeds(self, chip: int, amplitude_ma: float | None, brightness: float) -> bool:
+        """Whether an amplitude is more than a brightness gets. None stands for full brightness."""
+        if amplitude_ma is None:
+            return brightness < math.floor(self.peak_limit())
+        ladder, full_ma = self.ladders[chip], self._full_ma[chip]
+        code = ladder.nearest(self.share(brightness) * full_ma, full_ma)
+        return amplitude_ma > (0 if self.settings.is_dark(brightness) else ladder.current_ma(code))
+
+    def outputs(self, brightness: float, guard: float = math.inf) -> list[Output]:
+        """`guard` is a protective cap. It acts on the amplitude, whatever brightness acts on."""
+        if self.settings.is_dark(min(brightness, guard)):
             return [OFF] * len(self.ladders)
-        share = self.share(brightness)
+        top = self.settings.max_brightness
+        share = self.share(min(top if self.by_width else brightness, guard))
         trims = {"left": min(1, 1 - self.balance), "right": min(1, 1 + self.balance)}
         pulses = None
-        if self.timing:
-            width_ns = self.timing.pulse_us * 1000
+        if timing := self._timing:
+            width_ns = timing.pulse_us * 1000 * (self.share(brightness) if self.by_width else 1)
             left, right = (1, 1) if self._by_amplitude else trims.values()
-            pulses = Pulses(self.timing.period_ns, int(width_ns * left), int(width_ns * right))
+            pulses = Pulses(timing.period_ns, int(width_ns * left), int(width_ns * right))
         outputs = []
-        for index, (ladder, eye) in enumerate(zip(self.ladders, self._eyes, strict=True)):
+        for ladder, eye, full_ma in zip(self.ladders, self._eyes, self._full_ma, strict=True):
             trim = trims[eye] if eye and self._by_amplitude else 1
-            full_ma = self.full_ma(index)
-            code = ladder.nearest(share * trim * full_ma, full_ma)
+            code = ladder.nearest(share * trim * full_ma, full_ma * self._top_share)
             outputs.append(Output(code, pulses) if trim else OFF)
         return outputs
 

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from wledd.chips.settings import ChipSettings, Strobe
 from wledd.core.ambient_settings import AmbientSettings as AmbientSettings
+from wledd.core.screen_settings import DisplaySettings, PresenceSettings
 from wledd.policy.curves import Curve
 from wledd.tables import Conflict, Number, OneOf, Points, SetOf, Switch, Table, Text, Whole
 
@@ -44,7 +45,9 @@ class FaultSettings(Table):
     led_ground: Reaction = Field("off", description="Nothing regulates a grounded string.")
     output_short: Reaction = Field("off", description="The converter's output is shorted.")
     over_voltage: Reaction = Field("report", description="An open string raises this too.")
-    over_current: Reaction = Field("off", description="The inductor current hit its limit.")
+    over_current: Reaction | None = Field(
+        None, description='The inductor hit its limit. By default "off"; "derate" on the MP3318.'
+    )
     over_temperature: Reaction = Field("derate", description="The chip is too hot.")
     under_voltage: Reaction = Field("report", description="The supply dipped.")
     retries: Annotated[int, Whole(0, 20)] = Field(
@@ -60,8 +63,9 @@ class FaultSettings(Table):
         60_000, description="The time to climb back from derating, over the whole scale."
     )
 
-    def reaction(self, fault: str) -> str:
-        return str(getattr(self, fault.replace("-", "_"), "report"))
+    def reaction(self, fault: str, chip: ChipSettings | None = None) -> str:
+        usual = chip.usual_reactions.get(fault) if chip else None
+        return getattr(self, fault.replace("-", "_"), "report") or usual or "off"
 
 
 class ThermalSettings(Table):
@@ -84,7 +88,7 @@ class ThermalSettings(Table):
 
 class BatterySettings(Table):
     supply: Annotated[str, Text("a power supply's name, or the path of its folder")] | None = Field(
-        None, description="By default, the system's first battery."
+        None, description="By default, all of the system's batteries together."
     )
     on_battery_percent: Percent = Field(100, description="The cap while discharging.")
     low_charge_percent: Percent = Field(15, description="The charge at which the battery is low.")
@@ -142,11 +146,13 @@ class BacklightSettings(Table):
         "all-off", description="What the other chips do when one is offline or switched off."
     )
     mirror: Annotated[str, Text("a name in /sys/class/backlight", r"[^/.][^/]*")] | None = Field(
-        None, description="A kernel backlight that drives nothing, tied to this one both ways."
+        None, description="A kernel backlight, tied both ways: a placeholder, or the pulse width."
     )
     chip: tuple[ChipSettings, ...] = Field(description="One table for each chip.")
     strobe: Strobe | None = Field(None, description="Pulse the LEDs once a frame.")
     faults: FaultSettings = Field(default_factory=FaultSettings, description="Fault reactions.")
+    display: DisplaySettings | None = Field(None, description="Go dark with the screen.")
+    presence: PresenceSettings | None = Field(None, description="Go dark when nobody can look.")
     ambient: AmbientSettings | None = Field(None, description="Follow a light sensor.")
     thermal: ThermalSettings | None = Field(None, description="Cap brightness when hot.")
     battery: BatterySettings | None = Field(None, description="Cap brightness on battery.")
@@ -156,10 +162,22 @@ class BacklightSettings(Table):
         for key in ("default_brightness", "min_brightness"):
             if (getattr(self, key) or 0) > self.max_brightness:
                 yield Conflict(key, f"allowed: 0 to max_brightness ({self.max_brightness})")
-        if self.strobe and (
-            refusal := self.strobe_refusal(self.strobe.rate_hz, self.strobe.pulse_us)
-        ):
-            yield Conflict(f"strobe.{refusal.key}", refusal.message)
+        if strobe := self.strobe:
+            if refusal := self.strobe_refusal(strobe.rate_hz, strobe.widest_us):
+                yield Conflict(f"strobe.{refusal.key}", refusal.message)
+            if strobe.dimming == "width" and not self.mirror:
+                yield Conflict("mirror", 'required when strobe.dimming is "width"')
+
+    @property
+    def dark_reasons(self) -> set[str]:
+        """Those that something on this board can give, and so withdraw."""
+        watched = {"display"} if self.display or self.mirror else set()
+        watched |= {self.presence.dark_reason} if self.presence else set()
+        return {"power", "sleep", "shutdown", *watched}
+
+    @property
+    def chips_go_together(self) -> bool:
+        return self.on_chip_failure == "all-off" and len(self.chip) > 1
 
     @property
     def first_brightness(self) -> int:
@@ -180,6 +198,8 @@ class BacklightSettings(Table):
             low, high = chip.strobe_range_hz or (0, float("inf"))
             if not low <= rate_hz <= high:
                 return Conflict("rate_hz", f"allowed: {low:g} to {high:g} Hz")
+            if not all(pin.makes(rate_hz) for pin in chip.pwm_pins().values()):
+                return Conflict("rate_hz", "allowed: up to the highest rate in real_hz")
         longest_us = int(self.strobe.max_duty * 1e6 / rate_hz + 1e-6)
         if not 1 <= pulse_us <= longest_us:
             return Conflict(

@@ -44,7 +44,7 @@ class Choices(BaseModel):
 
     @classmethod
     def of(cls, backlight: Backlight) -> "Choices":
-        timing, ambient = backlight.scale.timing, backlight.settings.ambient
+        timing, ambient = backlight.scale.claim, backlight.settings.ambient
         if timing == backlight.scale.board_timing:
             timing = None
         return cls(
@@ -67,7 +67,8 @@ class Choices(BaseModel):
             backlight.set_auto(backlight.auto if self.auto is None else self.auto)
         with suppress(Refusal):
             backlight.set_balance(self.balance)
-        if self.strobe and (configured := backlight.scale.board_timing):
+        configured = backlight.scale.board_timing
+        if self.strobe and configured and not backlight.scale.by_width:
             saved = Timing(*self.strobe)
             if backlight.follows_panel and saved.duty > configured.duty:
                 # Even if the board file no longer allows it, the panel may be running it.

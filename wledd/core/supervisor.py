@@ -1,14 +1,16 @@
-"""Watches over a backlight's chips: polls them, and decides which of them may be lit."""
+"""Watches over a backlight's chips: hands them their frames, polls them, and fires flashes."""
 
 import asyncio
-import math
 from collections.abc import Callable
 from typing import Any
 
 from wledd.chips.driver import Driver
-from wledd.chips.levels import OFF, Output
-from wledd.chips.settings import ChipSettings
+from wledd.chips.levels import PARKED, Output
+from wledd.chips.settings import ChipSettings, GpioPin
 from wledd.core.chip import Chip
+from wledd.core.decision import share_out
+from wledd.core.life import Happening
+from wledd.core.memory import Memory
 from wledd.core.refusals import InvalidRequest, NotNow, Unsupported
 from wledd.core.runner import Frame
 from wledd.core.settings import BacklightSettings
@@ -23,46 +25,67 @@ Wiring = Callable[[str, ChipSettings], tuple[Driver[Any], Submit]]
 
 class Supervisor:
     def __init__(
-        self, name: str, settings: BacklightSettings, wiring: Wiring, on_change: Callable[[], None]
+        self,
+        name: str,
+        settings: BacklightSettings,
+        wiring: Wiring,
+        on_change: Callable[[], None],
+        memory: Memory | None = None,
     ) -> None:
-        self._together = settings.on_chip_failure == "all-off" and len(settings.chip) > 1
-        self.chips = [
-            Chip(name, label, *wiring(label, chip), settings.faults, self._together, on_change)
-            for label, chip in zip(settings.chip_labels(), settings.chip, strict=True)
-        ]
-        self.next_flash_s = -math.inf
+        self._memory = memory or Memory()
+        self._together = settings.chips_go_together
+        self.chips: list[Chip] = []
+        enable_lines: dict[GpioPin, tuple[Driver[Any], Submit]] = {}
+        for label, chip in zip(settings.chip_labels(), settings.chip, strict=True):
+            driver, submit = wiring(label, chip)
+            if chip.enable_gpio:
+                first, submit = enable_lines.setdefault(chip.enable_gpio, (driver, submit))
+                if first is not driver:
+                    driver.share_enable(first)
+            policy, history = settings.faults, self._memory.history(chip)
+            self.chips.append(
+                Chip(name, label, driver, submit, policy, self._together, on_change, history)
+            )
         self._poll_s = settings.fault_poll_ms / 1000
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._paused = False
 
+    @property
+    def next_flash_s(self) -> float:
+        return self._memory.next_flash_s
+
+    @next_flash_s.setter
+    def next_flash_s(self, when_s: float) -> None:
+        self._memory.next_flash_s = when_s
+
     def start(self) -> None:
         """Chips that go together are first only reached, so that one eye never lights alone."""
-        if self._together:
-            for chip in self.chips:
+        for chip in self.chips:
+            if self._together and chip.runner.wanted is None:
                 chip.runner.poll()
 
-    def show(self, outputs: list[Output], brightness: float) -> None:
-        pairs = list(zip(self.chips, outputs, strict=True))
-        dark = [chip for chip in self.chips if chip.tripped]
-        if self._together and any(chip.failed for chip in self.chips):
-            dark = self.chips
-        elif self._together and any(chip.online is None for chip in self.chips):
-            return
-        elif self._together and any(chip.unproven and out != OFF for chip, out in pairs):
-            # A chip that has failed goes first. If it fails again, the other eye sees no flash.
-            dark = [chip for chip in self.chips if not (chip.unproven or chip.lit)]
-        for chip, output in pairs:
-            awaited = chip in dark and output != OFF
-            chip.runner.show(Frame(OFF if awaited else output, brightness, awaited))
+    def send(self, frames: list[Frame] | None, fading: bool = False) -> None:
+        for chip, frame in zip(self.chips, frames or (), strict=False):
+            chip.runner.report_levels = not fading
+            chip.runner.show(frame)
         self._schedule_poll()
 
+    def show(self, outputs: list[Output], brightness: float) -> None:
+        """Deprecated: `send` what `decide` returns."""
+        self.send(share_out(outputs, brightness, self.chips, self._together))
+
     def take_over(self, old: "Supervisor") -> None:
+        """Deprecated: pass `memory` instead."""
         self.next_flash_s = max(self.next_flash_s, old.next_flash_s)
-        predecessors = {(chip.settings.model, chip.settings.place): chip for chip in old.chips}
+        earlier = {(chip.settings.model, chip.settings.place): chip for chip in old.chips}
         for chip in self.chips:
-            if predecessor := predecessors.get((chip.settings.model, chip.settings.place)):
+            if predecessor := earlier.get((chip.settings.model, chip.settings.place)):
                 chip.take_over(predecessor)
+
+    def stop_backing_off(self) -> None:
+        for chip in self.chips:
+            chip.tell(Happening.WANTED)
 
     @property
     def health(self) -> str:
@@ -126,22 +149,26 @@ class Supervisor:
             self.next_flash_s = self._loop.time() + pause_s
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
-        self._paused = True
         if self._timer:
             self._timer.cancel()
         for chip in self.chips:
             if switch_off(chip.settings):
-                chip.runner.show(Frame(OFF, 0))
+                chip.runner.show(Frame(PARKED, 0))
             chip.close()
 
+    def _due_for_polling(self) -> list[Chip]:
+        if self._paused:
+            # Going to sleep takes a while, and a chip that would not go dark gets that time.
+            return [c for c in self.chips if c.online is False and c.most_ma != 0]
+        return [chip for chip in self.chips if chip.needs_polling]
+
     def _schedule_poll(self) -> None:
-        if self._timer is None and not self._paused and any(c.needs_polling for c in self.chips):
+        if self._timer is None and self._due_for_polling():
             when_s = next_tick_s(self._loop.time(), self._poll_s)
             self._timer = self._loop.call_at(when_s, self._poll)
 
     def _poll(self) -> None:
         self._timer = None
-        for chip in self.chips:
-            if chip.needs_polling and not self._paused:
-                chip.runner.poll()
+        for chip in self._due_for_polling():
+            chip.runner.poll()
         self._schedule_poll()

@@ -4,8 +4,10 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from queue import SimpleQueue
 from typing import TypeVar
+from weakref import WeakValueDictionary, finalize
 
 T = TypeVar("T")
 Job = Callable[[], None]
@@ -14,15 +16,17 @@ Submit = Callable[[Job], None]
 
 class BusThreads:
     def __init__(self) -> None:
-        self._queues: dict[str, SimpleQueue[Job]] = {}
+        self._submits: WeakValueDictionary[str, Submit] = WeakValueDictionary()
 
     def for_bus(self, bus: str) -> Submit:
-        """Return a function that runs jobs in order on that bus's thread."""
-        if bus not in self._queues:
-            jobs = self._queues[bus] = SimpleQueue()
+        """Return a function that runs jobs in order on that bus's thread, which ends with it."""
+        if (submit := self._submits.get(bus)) is None:
+            jobs: SimpleQueue[Job | None] = SimpleQueue()
+            submit = self._submits[bus] = partial(jobs.put)
+            finalize(submit, jobs.put, None)
             # A daemon thread, because a transfer that never returns must not prevent exit.
             threading.Thread(target=_serve, args=(jobs,), name=bus, daemon=True).start()
-        return self._queues[bus].put
+        return submit
 
 
 async def run_on(submit: Submit, action: Callable[[], T]) -> T:
@@ -40,6 +44,8 @@ async def run_on(submit: Submit, action: Callable[[], T]) -> T:
     return await asyncio.wrap_future(result)
 
 
-def _serve(jobs: SimpleQueue[Job]) -> None:
-    while True:
-        jobs.get()()
+def _serve(jobs: SimpleQueue[Job | None]) -> None:
+    while job := jobs.get():
+        job()
+        # The last job would keep its chip alive, and the chip this thread.
+        del job

@@ -40,10 +40,12 @@ class Options:
 
 async def run(config: Config, options: Options) -> None:
     loop = asyncio.get_running_loop()
-    stop, hangup = asyncio.Event(), asyncio.Event()
+    stop, halt, hangup = asyncio.Event(), asyncio.Event(), asyncio.Event()
     loop.add_signal_handler(signal.SIGHUP, hangup.set)
     for signum in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(signum, stop.set)
+    # The unit sends this when the whole system is stopping, and so works without D-Bus.
+    loop.add_signal_handler(signal.SIGUSR1, _set_all, halt, stop)
 
     async with AsyncExitStack() as stack:
         stack.callback(os.close, _lock(options.runtime_dir))
@@ -85,7 +87,7 @@ async def run(config: Config, options: Options) -> None:
         api = Api(session, registry, state, reload)
         if simulation:
             simulation.export(api.server)
-        SleepGuard(session, registry)
+        guard = SleepGuard(session, registry)
         stack.callback(session.close)
 
         async def serve() -> None:
@@ -103,9 +105,17 @@ async def run(config: Config, options: Options) -> None:
         ):
             stack.callback(task.cancel)
         await stop.wait()
-        service.tell("STOPPING=1")
+        # `poweroff --force` stops no units. It replaces systemd, and then signals every process.
+        if not service.tell("STOPPING=1") or halt.is_set():
+            log.info("the system is going down; switching the backlights off")
+            guard.set_halting(True)
         if serving.done():
             serving.result()
+
+
+def _set_all(*events: asyncio.Event) -> None:
+    for event in events:
+        event.set()
 
 
 async def _join(session: BusSession, options: Options) -> None:

@@ -10,8 +10,11 @@ from wledd.config import Config
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
+from wledd.core.screen_settings import PresenceSettings
 from wledd.core.settings import BacklightSettings
-from wledd.daemon.board import Platform
+from wledd.core.worker import Submit
+from wledd.daemon.board import Platform, Stop
+from wledd.daemon.sim_screen import SimScreen, put
 from wledd.errors import UsageError
 from wledd.frontends.dbus.access import Right
 from wledd.frontends.dbus.interface import Interface, Method
@@ -22,7 +25,9 @@ from wledd.sim.board import ChipModel, SimBoard
 
 def wiring(chip: ChipSettings, backlight: BacklightSettings) -> dict[str, Any]:
     """A chip's table as plain data, which is all that a model may know of it."""
-    strobe = backlight.strobe.model_dump() if backlight.strobe else None
+    strobe = backlight.strobe and backlight.strobe.model_dump() | {
+        "watched": bool(backlight.display)
+    }
     return chip.model_dump() | {"strobe": strobe}
 
 
@@ -33,12 +38,23 @@ class Simulation(Platform):
         self._registry = registry
         self._folder = runtime_dir.absolute() / "sim"
         self._simulated_sensors: set[str] = set()
-        (self._folder / "battery").mkdir(parents=True, exist_ok=True)
         self._put("light", 100)
         self._put("temperature", 30_000)
         self._put("battery/capacity", 100)
         self._put("battery/status", "Full")
-        registry.replaced.listen(self._play_panel)
+        self.screen = SimScreen(self._folder)
+        self.screen.changed.listen(self._play_panels)
+        self.screens = self.screen.screens
+        registry.replaced.listen(self._on_replaced)
+
+    def switch(self, settings: PresenceSettings, on_away: Callable[[bool], None]) -> Stop:
+        return self.screen.switch(on_away)
+
+    def mirror(self, backlight: Backlight, name: str, submit: Submit | None) -> Stop:
+        """A placeholder drives nothing, so the real one serves. A real panel is left alone."""
+        if submit:
+            return self.screen.panel_driver(backlight, name, submit)
+        return super().mirror(backlight, name, submit)
 
     def sensor(self, kind: str, name: str) -> str:
         """A path is the user's own file, and is read as ever."""
@@ -51,7 +67,10 @@ class Simulation(Platform):
         """Write the single-wire lines to a file, until the returned function is called."""
         if vcd is None:
             return lambda: None
-        from wledd.sim.vcd import VcdRecorder
+        try:
+            from wledd.sim.vcd import VcdRecorder
+        except ModuleNotFoundError:
+            raise UsageError("--vcd needs pyvcd, which Debian lacks: pip install pyvcd") from None
 
         chips = (chip for backlight in config.backlights.values() for chip in backlight.chip)
         lines = [chip.bus for chip in chips if not chip.readable and chip.bus.startswith("/")]
@@ -73,26 +92,30 @@ class Simulation(Platform):
             "SetLight": Method(self._set_light, Right.SET, "lux:d"),
             "SetTemperature": Method(self._set_temperature, Right.SET, "celsius:d"),
             "SetBattery": Method(self._set_battery, Right.SET, "percent:d discharging:b"),
+            "SetDisplay": Method(self._set_display, Right.SET, "on:b"),
+            "SetRefreshRate": Method(self._set_refresh_rate, Right.SET, "rate_hz:d"),
+            "SetPresent": Method(self._set_present, Right.SET, "present:b"),
+            "GetUnavoidable": Method(self._unavoidable, Right.READ, output="chips:a(ssas)"),
             "GetChips": Method(self._describe, Right.READ, output="chips:a(ssa(udd)as)"),
         }
         server.export(ROOT, Interface(SIMULATOR, methods))
 
     def _hardware(self, title: str, chip: ChipSettings, backlight: BacklightSettings) -> Hardware:
+        self.screen.fit(backlight)
         self.board.attach(title, wiring(chip, backlight))
         return self.board
 
-    def _play_panel(self, name: str, backlight: Backlight | None) -> None:
-        """Stand in for a display controller that runs the timing which wledd was told."""
+    def _on_replaced(self, name: str, backlight: Backlight | None) -> None:
+        if backlight and backlight.follows_panel:
+            backlight.chosen.listen(self._play_panels)
+            self._play_panels()
 
-        def follow() -> None:
-            if backlight and backlight.scale.timing:
-                for chip in backlight.supervisor.chips:
-                    if model := self.board.chips.get(f"{name}/{chip.label}"):
-                        model.set_external_pwm(backlight.scale.timing.duty)
-
-        if backlight and backlight.settings.strobe and backlight.settings.strobe.source == "panel":
-            backlight.chosen.listen(follow)
-            follow()
+    def _play_panels(self) -> None:
+        """Stand in for the display controllers that make the pulses."""
+        for name, backlight in self._registry.backlights.items():
+            for label in backlight.settings.chip_labels() if backlight.follows_panel else ():
+                if model := self.board.chips.get(f"{name}/{label}"):
+                    model.set_external_pwm(self.screen.duty(backlight))
 
     def _title(self, backlight: str, chip: str) -> str:
         if backlight not in self._registry.backlights:
@@ -143,9 +166,33 @@ class Simulation(Platform):
             raise InvalidRequest(f"{kind} {value:g}: allowed: {low:g} to {high:.0f}")
 
     def _put(self, name: str, value: object) -> None:
-        draft = self._folder / "draft"
-        draft.write_text(f"{value}\n")
-        draft.replace(self._folder / name)
+        put(self._folder / name, value)
+
+    def _set_display(self, on: bool) -> None:
+        self._require_table("display")
+        self.screen.set_on(on)
+
+    def _set_refresh_rate(self, rate_hz: float) -> None:
+        self._require_table("display")
+        if rate_hz not in self.screen.modes_hz:
+            offered = ", ".join(f"{hz:g}" for hz in self.screen.modes_hz)
+            raise InvalidRequest(f"{rate_hz:g} Hz: the simulated panel offers {offered}")
+        self.screen.set_rate(rate_hz)
+
+    def _set_present(self, present: bool) -> None:
+        self._require_table("presence")
+        self.screen.set_present(present)
+
+    def _require_table(self, table: str) -> None:
+        if not any(getattr(each.settings, table) for each in self._registry.backlights.values()):
+            raise Unsupported(f"the board file has no {table} table")
+
+    def _unavoidable(self) -> list[list[Any]]:
+        return [
+            [name, label, list(self._model(name, label).unavoidable)]
+            for name, backlight in self._registry.backlights.items()
+            for label in backlight.settings.chip_labels()
+        ]
 
     def _describe(self) -> list[list[Any]]:
         rows = []

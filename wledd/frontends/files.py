@@ -9,8 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from asyncinotify import Inotify, Mask, Watch
-
+from wledd import inotify
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest
 from wledd.core.registry import Registry
@@ -25,8 +24,7 @@ _LOG_EVERY_S = 30.0
 # How long to leave a file alone for a client that has it open, and for one that has emptied it.
 _OPEN_PATIENCE_S = 0.1
 _EMPTY_PATIENCE_S = 5.0
-_EVENTS_PER_TURN = 256
-_EVENTS = Mask.MODIFY | Mask.CLOSE_WRITE | Mask.ATTRIB | Mask.MOVE_SELF
+_EVENTS = inotify.MODIFY | inotify.CLOSE_WRITE | inotify.ATTRIB | inotify.MOVE_SELF
 
 
 def parse(content: bytes) -> int:
@@ -44,8 +42,8 @@ class FileTree:
         self._folder = folder
         self._loop = asyncio.get_running_loop()
         self._devices: dict[str, _Device] = {}
-        self._controls: dict[Watch, _Control] = {}
-        self._inotify = Inotify(sync_timeout=0, cache_size=100)
+        self._controls: dict[int, _Control] = {}
+        self._inotify = inotify.Inotify()
         self._loop.add_reader(self._inotify.fd, self._on_events)
         folder.mkdir(exist_ok=True)
         folder.chmod(0o755)
@@ -64,13 +62,12 @@ class FileTree:
         self._inotify.close()
 
     def watch(self, control: "_Control") -> Callable[[], None]:
-        watch = self._inotify.add_watch(control.path, _EVENTS)
+        watch = self._inotify.watch(control.path, _EVENTS)
         self._controls[watch] = control
 
         def stop() -> None:
             del self._controls[watch]
-            with suppress(OSError):
-                self._inotify.rm_watch(watch)
+            self._inotify.unwatch(watch)
 
         return stop
 
@@ -84,23 +81,15 @@ class FileTree:
             shutil.rmtree(self._folder / name, ignore_errors=True)
 
     def _on_events(self) -> None:
-        if not self._controls:
-            return
         touched: dict[_Control, None] = {}
-        # Bounded, because a client that writes without pause keeps the queue from emptying.
-        for _ in range(_EVENTS_PER_TURN):
-            if not (event := self._inotify.sync_get()):
-                break
-            if Mask.Q_OVERFLOW in event.mask:
+        for watch, mask in self._inotify.events():
+            if mask & inotify.OVERFLOW:
                 touched = dict.fromkeys(self._controls.values())
-            elif event.watch and (control := self._controls.get(event.watch)):
+            elif control := self._controls.get(watch):
                 touched[control] = None
         for control in touched:
             control.take_request()
             control.updates.request()
-        # The library may hold events that the descriptor no longer announces.
-        if event:
-            self._loop.call_soon(self._on_events)
 
 
 class _Control:

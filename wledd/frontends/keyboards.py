@@ -1,102 +1,25 @@
-"""Finds the input devices that have brightness keys, and reads those keys and no others."""
+"""Reads the brightness keys, and no others, from the input devices that have them."""
 
-import asyncio
-import logging
-import struct
-from fnmatch import fnmatchcase
-from pathlib import Path
+from evdev import InputEvent
+from evdev.ecodes import EV_KEY
 
-from evdev import InputDevice
-from evdev.ecodes import EV_KEY, EV_SYN, SYN_DROPPED
-
+from wledd.frontends.input_devices import InputDevices
+from wledd.frontends.input_devices import log as log
 from wledd.frontends.keys import KeyActions
-from wledd.frontends.uevents import Uevents
 
-log = logging.getLogger(__name__)
-
-_INPUTS = Path("/sys/class/input")
-_WORD_BITS = 8 * struct.calcsize("l")
 _RELEASE, _PRESS = 0, 1
-# A new node gets its group from udev a moment after the kernel announces it.
-_FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
 
 
-class Keyboards:
+class Keyboards(InputDevices):
     def __init__(self, actions: KeyActions, name_pattern: str) -> None:
-        self._actions, self._name_pattern = actions, name_pattern
-        self._loop = asyncio.get_running_loop()
-        self._open: dict[str, InputDevice[str]] = {}
-        self._refused: set[str] = set()
-        self._timer: asyncio.TimerHandle | None = None
-        self._uevents = Uevents("input", lambda action, name: self._scan())
-        self._scan()
-        if not any(map(self._matches, _INPUTS.glob("event*"))):
-            log.warning(
-                "no input device named %r has the brightness keys; waiting for one", name_pattern
-            )
+        self._actions = actions
+        super().__init__("brightness keys", "key", actions.codes, name_pattern)
 
-    def close(self) -> None:
-        self._uevents.close()
-        if self._timer:
-            self._timer.cancel()
-        for node in list(self._open):
-            self._drop(node)
+    def _on_event(self, node: str, event: InputEvent) -> None:
+        if event.type == EV_KEY and event.value == _PRESS:
+            self._actions.press(node, event.code)
+        elif event.type == EV_KEY and event.value == _RELEASE:
+            self._actions.release(node, event.code)
 
-    def _scan(self, retry_s: float = _FIRST_RETRY_S) -> None:
-        if self._timer:
-            self._timer.cancel()
-        nodes = [
-            e.name for e in _INPUTS.glob("event*") if e.name not in self._open and self._matches(e)
-        ]
-        self._refused &= set(nodes)
-        opened = [self._try_open(node, complain=retry_s == _LAST_RETRY_S) for node in nodes]
-        if not all(opened) or not self._uevents.working:
-            self._timer = self._loop.call_later(
-                retry_s, self._scan, min(2 * retry_s, _LAST_RETRY_S)
-            )
-
-    def _matches(self, entry: Path) -> bool:
-        """Decided from sysfs, so that no other device is ever opened."""
-        try:
-            name = (entry / "device/name").read_text(errors="replace").strip()
-            words = (entry / "device/capabilities/key").read_text().split()
-        except OSError:
-            return False
-        keys = sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
-        has_one = any(keys >> code & 1 for code in self._actions.codes)
-        return has_one and fnmatchcase(name, self._name_pattern)
-
-    def _try_open(self, node: str, complain: bool) -> bool:
-        try:
-            device = InputDevice(f"/dev/input/{node}")
-        except OSError as error:
-            if complain and node not in self._refused:
-                self._refused.add(node)
-                log.warning("cannot open %s: %s; wledd needs the input group", node, error.strerror)
-            return False
-        self._open[node] = device
-        self._loop.add_reader(device.fd, self._read, node)
-        log.info("reading brightness keys from %s (%s)", device.name, node)
-        return True
-
-    def _read(self, node: str) -> None:
-        try:
-            for event in self._open[node].read():
-                if event.type == EV_KEY and event.value == _PRESS:
-                    self._actions.press(node, event.code)
-                elif event.type == EV_KEY and event.value == _RELEASE:
-                    self._actions.release(node, event.code)
-                elif (event.type, event.code) == (EV_SYN, SYN_DROPPED):
-                    self._actions.release(node)
-        except BlockingIOError:
-            pass
-        except OSError:
-            self._drop(node)
-            # Another device may already have taken the same node.
-            self._scan()
-
-    def _drop(self, node: str) -> None:
-        device = self._open.pop(node)
+    def _resync(self, node: str) -> None:
         self._actions.release(node)
-        self._loop.remove_reader(device.fd)
-        device.close()

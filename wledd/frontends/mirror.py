@@ -1,16 +1,19 @@
-"""Ties a backlight, both ways, to a kernel backlight that drives nothing.
+"""Ties a backlight, both ways, to a kernel backlight.
 
-Desktops find backlights through udev, so this is the only way that they can see one of ours.
+Desktops find backlights through udev, so a placeholder is the only way that they can see one of
+ours. Under width dimming the device is the panel driver's own, and its level is the pulse width.
 """
 
 import asyncio
 import logging
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from wledd.core.backlight import Backlight
+from wledd.core.worker import Submit
 from wledd.events import Throttle
-from wledd.frontends.attribute import POWER_DOWN, SUBSYSTEM_LINK
+from wledd.frontends.kernel_backlight import KernelBacklight, News, Shown
 from wledd.frontends.uevents import Uevents
 
 log = logging.getLogger(__name__)
@@ -19,125 +22,112 @@ CAUSE = "mirror"
 KERNEL_BACKLIGHTS = Path("/sys/class/backlight")
 _WRITE_INTERVAL_S = 0.02
 _POLL_S = 0.5
-# The parent device of the module in kernel/, which announces power changes too.
-_OWN_MODULE = "wledd-placeholder"
-
-
-@dataclass
-class _Device:
-    inode: int
-    maximum: int
-    announces_power: bool
-    level: int
-    power: bool
-    """The level and power as last read or written. Only a difference is a request."""
-
-    brightness: int | None = None
-    """The backlight's brightness that `level` stands for."""
 
 
 class Mirror:
-    def __init__(self, backlight: Backlight, name: str, folder: Path = KERNEL_BACKLIGHTS) -> None:
+    def __init__(
+        self,
+        backlight: Backlight,
+        name: str,
+        folder: Path = KERNEL_BACKLIGHTS,
+        submit: Submit | None = None,
+    ) -> None:
+        """`submit` is for a device whose driver talks to hardware, and so may block."""
         self._backlight, self._name, self._folder = backlight, name, folder / name
-        self._loop = asyncio.get_running_loop()
-        self._device: _Device | None = None
+        self._by_width = backlight.scale.by_width
+        self._loop, self._submit = asyncio.get_running_loop(), submit
+        self._device = KernelBacklight(self._folder)
+        self._sent: tuple[Shown, float] | None = None
+        self._busy = self._stale = self._closed = False
         self._problem = ""
         self._timer: asyncio.TimerHandle | None = None
         self._uevents = Uevents("backlight", self._on_uevent)
-        self._write_back = Throttle(self._sync, _WRITE_INTERVAL_S)
+        self._write_back = Throttle(self.sync, _WRITE_INTERVAL_S)
         self._stop = backlight.changed.listen(self._on_change)
-        self._sync()
+        self.sync()
 
     def close(self) -> None:
+        self._closed = True
         self._stop()
         self._uevents.close()
         self._write_back.cancel()
         if self._timer:
             self._timer.cancel()
 
+    def sync(self) -> None:
+        """Take what others have written to the device, and bring it up to date."""
+        self._stale = self._busy
+        if self._busy or self._closed:
+            return
+        self._busy, self._sent = True, self._state()
+        if self._submit:
+            self._submit(partial(self._exchange_on_thread, self._sent[0]))
+        else:
+            self._take(self._device.exchange(self._sent[0]))
+
+    def _state(self) -> tuple[Shown, float]:
+        """With the refresh rate, since a panel driver rescales its level, unannounced, for each."""
+        backlight = self._backlight
+        # A slider shows where a fade is going. A pulse width is the fade.
+        level = backlight.position if self._by_width else backlight.brightness
+        return self._shown(level), backlight.scale.refresh.rate_hz
+
+    def _shown(self, brightness: float) -> Shown:
+        backlight = self._backlight
+        if not self._by_width:
+            return Shown(brightness / backlight.settings.max_brightness, backlight.power)
+        lit = not backlight.settings.is_dark(brightness)
+        return Shown(max(backlight.scale.share(brightness), 1e-12 * lit), backlight.power)
+
     def _on_uevent(self, action: str, name: str) -> None:
         if name in (self._name, ""):
-            self._sync()
+            self.sync()
 
     def _on_change(self) -> None:
-        backlight, device = self._backlight, self._device
-        if device and (device.brightness, device.power) != (backlight.brightness, backlight.power):
+        if not self._problem and self._state() != self._sent:
             self._write_back.request()
 
-    def _sync(self) -> None:
-        try:
-            # Reading comes first, so that a newer write by the desktop is not overwritten.
-            device = self._take_requests()
-            self._write(device)
-            self._device, self._problem = device, ""
-        except (OSError, ValueError) as error:
-            self._device = None
-            self._report(error)
+    def _exchange_on_thread(self, wanted: Shown) -> None:
+        news = self._device.exchange(wanted)
+        with suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(self._take, news)
+
+    def _take(self, news: News) -> None:
+        if self._closed:
+            return
+        backlight = self._backlight
+        if news.share is not None:
+            top = backlight.settings.max_brightness
+            exact = (
+                backlight.scale.brightness_of(news.share) if self._by_width else news.share * top
+            )
+            # Only 0 becomes 0, since 0 may mean off.
+            brightness = max(round(exact), int(news.share > 0))
+            self._device.stands_for(self._shown(brightness).share)
+            # The pulses already have their new width, so there is nothing to fade.
+            backlight.set_brightness(brightness, CAUSE, 0 if self._by_width else None)
+        if news.power is not None:
+            backlight.set_power(news.power)
+        if not backlight.settings.display:
+            backlight.set_dark("display", news.blanked)
+        if news.problem and news.problem != self._problem:
+            log.warning("%s: cannot mirror %s: %s", backlight.name, self._folder, news.problem)
+        self._problem, self._busy = news.problem, False
+        backlight.set_sensor_failed("pulse width", self._by_width and bool(news.problem))
         if self._timer:
             self._timer.cancel()
-        if not self._kernel_will_tell():
-            self._timer = self._loop.call_later(_POLL_S, self._sync)
+        if self._stale or news.share is not None or news.power is not None:
+            self.sync()
+        elif not self._kernel_will_tell():
+            self._timer = self._loop.call_later(_POLL_S, self.sync)
 
     def _kernel_will_tell(self) -> bool:
         """It announces levels and new devices, but neither permissions nor, as a rule, power."""
         if not self._uevents.working or self._folder.parent != KERNEL_BACKLIGHTS:
             return False
-        return self._device.announces_power if self._device else not self._folder.exists()
-
-    def _take_requests(self) -> _Device:
-        inode = (self._folder / "brightness").stat().st_ino
-        level, power = self._read("brightness"), self._read("bl_power") == 0
-        device, backlight = self._device, self._backlight
-        if device is None or device.inode != inode:
-            # A new device holds its driver's default, which nobody asked for.
-            return self._attach(inode, level, power)
-        if level != device.level:
-            top = backlight.settings.max_brightness
-            device.level = level
-            device.brightness = _rescale(min(level, device.maximum), device.maximum, top)
-            backlight.set_brightness(device.brightness, CAUSE)
-        if power != device.power:
-            device.power = power
-            backlight.set_power(power)
-        return device
-
-    def _attach(self, inode: int, level: int, power: bool) -> _Device:
-        link = self._folder / "subsystem"
-        if link.is_symlink() and link.readlink() == SUBSYSTEM_LINK:
-            raise ValueError("it is wledd's own file tree; stop wledd-sysfs.service")
-        if (maximum := self._read("max_brightness")) < 1:
-            raise ValueError("its max_brightness is 0")
-        return _Device(inode, maximum, _OWN_MODULE in self._folder.resolve().parts, level, power)
-
-    def _write(self, device: _Device) -> None:
-        backlight = self._backlight
-        # A level that came from the device is never converted back, so nothing can drift.
-        if device.brightness != backlight.brightness:
-            level = _rescale(
-                backlight.brightness, backlight.settings.max_brightness, device.maximum
-            )
-            if level != device.level:
-                (self._folder / "brightness").write_text(f"{level}\n")
-            device.level, device.brightness = level, backlight.brightness
-        if device.power != backlight.power:
-            (self._folder / "bl_power").write_text(f"{0 if backlight.power else POWER_DOWN}\n")
-            device.power = backlight.power
-
-    def _read(self, attribute: str) -> int:
-        return int((self._folder / attribute).read_text())
-
-    def _report(self, error: Exception) -> None:
-        if isinstance(error, FileNotFoundError):
-            problem = "it is not there; waiting for it (`wledctl install --placeholder` makes one)"
-        elif isinstance(error, PermissionError):
-            problem = "permission denied; waiting for udev to give it to the video group"
-        else:
-            problem = str(error)
-        if problem != self._problem:
-            self._problem = problem
-            log.warning("%s: cannot mirror %s: %s", self._backlight.name, self._folder, problem)
-
-
-def _rescale(value: int, from_top: int, to_top: int) -> int:
-    """Only 0 becomes 0, since 0 may mean off."""
-    return max(round(value * to_top / from_top), min(value, 1))
+        if self._problem:
+            return not self._folder.exists()
+        # A panel driver acts on its own bl_power, and the connector shows its blanking.
+        return self._device.announces_power or (
+            self._by_width and self._backlight.settings.display is not None
+        )

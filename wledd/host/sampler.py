@@ -13,7 +13,6 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_STUCK_S = 5.0
 _LOG_EVERY_S = 60.0
 
 
@@ -22,6 +21,7 @@ class Sampler(Generic[T]):
 
     kind: str
     consequence: str
+    stuck_s = 5.0
 
     def __init__(
         self, backlight: Backlight, read: Callable[[], Awaitable[T]], interval_ms: int
@@ -72,7 +72,8 @@ class Sampler(Generic[T]):
     async def _run(self) -> None:
         while True:
             # The read goes on, so a sensor that is stuck ties up one job and no more.
-            alarm = self._loop.call_later(_STUCK_S, self._fail, f"no answer for {_STUCK_S:g} s")
+            why = f"no answer for {self.stuck_s:g} s"
+            alarm = self._loop.call_later(self.stuck_s, self._fail, why)
             try:
                 value = await self._read()
             except (SensorError, OSError) as error:

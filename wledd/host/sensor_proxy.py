@@ -15,6 +15,7 @@ _PROXY = "net.hadess.SensorProxy"
 _PATH = "/net/hadess/SensorProxy"
 # The proxy shows 0 from a claim until its own first reading.
 _FIRST_READING_S = 1.0
+_BUS_PATIENCE_S = 30.0
 # A "vendor" level is a percentage. It is spread over this range, evenly in log(1 + lux).
 _VENDOR_TOP_LUX = 10_000
 
@@ -24,11 +25,21 @@ class SensorProxy:
 
     def __init__(self, session: BusSession) -> None:
         self._session = session
+        self._loop = asyncio.get_running_loop()
+        self._bus_is_due_s = self._loop.time() + _BUS_PATIENCE_S
         self._readers: set[str] = set()
         self._claimed_from: tuple[object, str] | None = None
 
+    @property
+    def patience_s(self) -> float:
+        """How much longer a read may wait for the bus to be joined."""
+        return 0 if self._session.bus else max(0, self._bus_is_due_s - self._loop.time())
+
     async def read(self, reader: str) -> float:
         self._readers.add(reader)
+        # The light comes on before the bus is joined, and that is no outage.
+        while self.patience_s:
+            await asyncio.sleep(_FIRST_READING_S / 10)
         try:
             sender, values = await self._ask_all()
             # A new sender is a restarted proxy, which has forgotten the claim.

@@ -1,4 +1,4 @@
-"""Reads light, temperature and charge from sysfs. Every call may block.
+"""Reads light, proximity, temperature and charge from sysfs. Every call may block.
 
 Device numbers change between boots and when a device returns, so each read looks its name up.
 """
@@ -12,6 +12,19 @@ SYSFS = Path("/sys")
 
 # Sunlight is about 100,000 lux.
 _MOST_LUX = 1e6
+# Best first. Colour sensors have no lux, and their unfiltered channel stands in for it.
+_LIGHT_CHANNELS = (
+    r"in_illuminance\d*_input",
+    r"in_illuminance\d*_raw",
+    r"in_illuminance\d*_(clear|both)_(input|raw)",
+    r"in_intensity\d*_both_raw",
+    r"in_intensity\d*_clear_raw",
+    r"in_intensity\d*_raw",
+    r"in_intensity\d*_green_raw",
+)
+_PROXIMITY_CHANNELS = (r"in_proximity\d*_(raw|input)", r"in_proximity\w*_raw", r"in_distance_raw")
+# For a gauge that gives only a word.
+_LEVELS = {"Critical": 1, "Low": 10, "Normal": 55, "High": 80, "Full": 100}
 
 
 class SensorError(Exception):
@@ -19,13 +32,7 @@ class SensorError(Exception):
 
 
 def read_lux(sensor: str, sysfs: Path = SYSFS) -> float:
-    source = Path(sensor)
-    if not source.is_absolute():
-        devices = (sysfs / "bus/iio/devices").glob("iio:device*")
-        lit = (device for device in devices if any(device.glob("in_illuminance*")))
-        source = _named(sensor, lit, ("label", "name"), "IIO light sensor")
-    if source.is_dir():
-        source = _illuminance_file(source)
+    source = _iio_file(sensor, _LIGHT_CHANNELS, "light", sysfs)
     lux = _number(source)
     if source.name.endswith("_raw"):
         lux = (lux + _calibration(source, "offset", 0)) * _calibration(source, "scale", 1)
@@ -34,27 +41,73 @@ def read_lux(sensor: str, sysfs: Path = SYSFS) -> float:
     return _within(lux, 0, _MOST_LUX, source)
 
 
+def read_proximity(sensor: str, sysfs: Path = SYSFS) -> float:
+    """The raw reading, since few drivers scale it to anything."""
+    source = _iio_file(sensor, _PROXIMITY_CHANNELS, "proximity", sysfs)
+    return _within(_number(source), -1e9, 1e9, source)
+
+
 def read_celsius(sensor: str, sysfs: Path = SYSFS) -> float:
     source = Path(sensor)
     if not source.is_absolute():
         folders = [*sysfs.glob("class/thermal/thermal_zone*"), *sysfs.glob("class/hwmon/hwmon*")]
         source = _named(sensor, folders, ("type", "name"), "thermal zone or hwmon device")
     if source.is_dir():
-        source = source / "temp" if (source / "temp").exists() else source / "temp1_input"
+        # Older hwmon drivers keep their files one folder down.
+        inputs = [*source.glob("temp"), *source.glob("temp*_input")]
+        inputs = inputs or [*source.glob("device/temp*_input")] or [source / "temp1_input"]
+        source = min(inputs, key=lambda file: (len(file.name), file.name))
     return _within(_number(source) / 1000, -60, 200, source)
 
 
 def read_battery(supply: str, sysfs: Path = SYSFS) -> tuple[float, bool]:
     """Return the charge in percent, and whether it is discharging."""
     supplies = sysfs / "class/power_supply"
+    # A controller's or a stylus's battery has the scope "Device".
+    own = [s for s in sorted(supplies.glob("*")) if _word(s / "scope") != "Device"]
+    packs = [s for s in own if _word(s / "type") == "Battery" and _word(s / "present") != "0"]
+    chargers = [s for s in own if _word(s / "type") != "Battery"]
     if supply:
-        folder = supplies / supply
+        packs = [supplies / supply]
+    elif not packs:
+        packs = [_named("Battery", chargers, ("type",), "power supply")]
+    statuses = {_word(pack / "status") for pack in packs}
+    if statuses & {"Discharging", "Charging", "Full", "Not charging"}:
+        discharging = "Discharging" in statuses
     else:
-        # A controller's or a stylus's battery has the scope "Device".
-        own = (s for s in supplies.glob("*") if _word(s / "scope") != "Device")
-        folder = _named("Battery", own, ("type",), "power supply")
-    charge = _within(_number(folder / "capacity"), 0, 110, folder / "capacity")
-    return charge, _word(folder / "status") == "Discharging"
+        discharging = all(_word(charger / "online") in ("", "0") for charger in chargers)
+    return _combined_charge(packs), discharging
+
+
+def _combined_charge(packs: list[Path]) -> float:
+    charges, errors = [], []
+    for pack in packs:
+        try:
+            charges.append(_charge(pack))
+        except SensorError as error:
+            # A charger chip may show a battery of its own, with no gauge.
+            errors.append(error)
+    if not charges:
+        raise errors[0]
+    # By size where all state it in one unit, and otherwise as equals.
+    alike = len({unit for _, unit, _ in charges}) == 1
+    weights = [size if alike else 1 for _, _, size in charges]
+    return sum(c[0] * weight for c, weight in zip(charges, weights, strict=True)) / sum(weights)
+
+
+def _charge(pack: Path) -> tuple[float, str, float]:
+    """A battery's percentage, and the unit and amount that it holds when full."""
+    unit, size = "", 1.0
+    for name in ("energy_full", "charge_full", "energy_full_design", "charge_full_design"):
+        if _word(pack / name).isdigit() and int(_word(pack / name)):
+            unit, size = name.partition("_")[0], _number(pack / name)
+            break
+    if unit and not _word(pack / "capacity"):
+        # A worn gauge can count past its own full.
+        return min(100, max(0, 100 * _number(pack / f"{unit}_now") / size)), unit, size
+    if not _word(pack / "capacity") and (level := _word(pack / "capacity_level")) in _LEVELS:
+        return _LEVELS[level], unit, size
+    return _within(_number(pack / "capacity"), 0, 110, pack / "capacity"), unit, size
 
 
 def _named(name: str, folders: Iterable[Path], attributes: tuple[str, ...], kind: str) -> Path:
@@ -69,18 +122,28 @@ def _named(name: str, folders: Iterable[Path], attributes: tuple[str, ...], kind
     raise SensorError(f'no {kind} goes by "{name}"; found: {", ".join(found) or "none"}')
 
 
-def _illuminance_file(device: Path) -> Path:
-    for suffix in ("input", "raw"):
-        for file in sorted(device.glob(f"in_illuminance*_{suffix}")):
-            if re.fullmatch(rf"in_illuminance\d*_{suffix}", file.name):
-                return file
-    raise SensorError(f"{device} has no in_illuminance channel")
+def _iio_file(sensor: str, channels: tuple[str, ...], kind: str, sysfs: Path) -> Path:
+    source = Path(sensor)
+    if not source.is_absolute():
+        devices = (sysfs / "bus/iio/devices").glob("iio:device*")
+        able = (device for device in devices if _channel(device, channels))
+        source = _named(sensor, able, ("label", "name"), f"IIO {kind} sensor")
+    if not source.is_dir():
+        return source
+    if file := _channel(source, channels):
+        return file
+    raise SensorError(f"{source} has no {kind} channel")
+
+
+def _channel(device: Path, channels: tuple[str, ...]) -> Path | None:
+    files = sorted(device.glob("in_*"))
+    return next((f for name in channels for f in files if re.fullmatch(name, f.name)), None)
 
 
 def _calibration(raw: Path, attribute: str, default: float) -> float:
     """A channel's own value, or else the one that its type shares."""
     channel = raw.name.removesuffix("_raw")
-    for prefix in (channel, channel.rstrip("0123456789")):
+    for prefix in (channel, re.sub(r"(in_[a-z]+).*", r"\1", channel)):
         if (file := raw.with_name(f"{prefix}_{attribute}")).exists():
             return _number(file)
     return default

@@ -55,12 +55,15 @@ class Service:
         if self._notify:
             registry.replaced.listen(self._follow)
 
-    def tell(self, state: str) -> None:
+    def tell(self, state: str) -> bool:
+        """False if systemd should be listening and is not, as in the last moments of a shutdown."""
         if self._notify:
             try:
                 self._notify(state)
             except OSError as error:
                 log.warning("cannot reach systemd: %s", error.strerror)
+                return False
+        return True
 
     async def feed_watchdog(self) -> None:
         """From the event loop, so that a loop that hangs gets the daemon restarted."""
@@ -85,4 +88,6 @@ def _summary(backlight: Backlight) -> str:
     percent = backlight.brightness / backlight.settings.max_brightness
     faults = f" ({', '.join(backlight.faults)})" if backlight.faults else ""
     level = f"{percent:.0%}" if backlight.lit else "off"
+    if backlight.dark_reason not in ("", "power"):
+        level = f"dark ({backlight.dark_reason})"
     return f"{backlight.name}: {level}, {backlight.health}{faults}"

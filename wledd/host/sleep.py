@@ -1,4 +1,4 @@
-"""Switches the backlights off before the system sleeps, through a logind delay inhibitor."""
+"""Switches the backlights off when logind announces sleep or shutdown."""
 
 import asyncio
 import logging
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _LOGIND = "org.freedesktop.login1"
 _PATH = "/org/freedesktop/login1"
 _MANAGER = f"{_LOGIND}.Manager"
-_RULE = f"type='signal',sender='{_LOGIND}',interface='{_MANAGER}',member='PrepareForSleep'"
+_RULE = f"type='signal',sender='{_LOGIND}',interface='{_MANAGER}',member='PrepareFor{{}}'"
 # logind waits five seconds by default.
 _PATIENCE_S = 3.0
 
@@ -25,17 +25,24 @@ class SleepGuard:
     def __init__(self, session: BusSession, registry: Registry) -> None:
         self._session, self._registry = session, registry
         self._inhibitor: int | None = None
-        self._asleep = False
+        self._asleep = self._halting = False
         session.opened.listen(lambda bus: session.spawn(self._subscribe(bus)))
         session.on_signal("PrepareForSleep", self._on_prepare)
+        session.on_signal("PrepareForShutdown", self.set_halting)
         session.on_signal("NameOwnerChanged", self._on_owner)
-        registry.replaced.listen(lambda name, new: self._set_asleep(self._asleep))
+        registry.replaced.listen(lambda name, new: self._apply())
+
+    def set_halting(self, halting: bool) -> None:
+        """No inhibitor is needed for this, since stopping waits for the chips."""
+        self._halting = halting
+        self._apply()
 
     async def _subscribe(self, bus: Bus) -> None:
         # If the bus went away during sleep, so did the news of waking.
         self._set_asleep(False)
         with suppress(DBusError):
-            await bus.ask_broker("AddMatch", "s", _RULE)
+            for event in ("Sleep", "Shutdown"):
+                await bus.ask_broker("AddMatch", "s", _RULE.format(event))
             await bus.ask_broker("AddMatch", "s", owner_rule(_LOGIND))
         await self._inhibit()
 
@@ -49,8 +56,12 @@ class SleepGuard:
 
     def _set_asleep(self, asleep: bool) -> None:
         self._asleep = asleep
+        self._apply()
+
+    def _apply(self) -> None:
         for backlight in self._registry.backlights.values():
-            backlight.set_asleep(asleep)
+            backlight.set_dark("shutdown", self._halting)
+            backlight.set_asleep(self._asleep)
 
     async def _release_when_dark(self) -> None:
         with suppress(TimeoutError):

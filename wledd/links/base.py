@@ -11,6 +11,10 @@ class TransferError(LinkError):
     """One transfer failed on a link that is still open, so trying again may work."""
 
 
+class WakeError(LinkError):
+    """A chip that lights as it wakes was woken in vain, which may have shown as a blink."""
+
+
 class Link(Protocol):
     def close(self) -> None:
         """Let go of the link, leaving its output as it is wherever Linux allows. Never fails."""
@@ -34,11 +38,22 @@ class PwmState(NamedTuple):
     enabled: bool
 
 
+class PwmGrid(NamedTuple):
+    """What a controller makes of a period: its real length, and the step of its pulses."""
+
+    period_ns: int
+    step_ns: int
+
+
 class Pwm(Link, Protocol):
     """A PWM output with the rules of sysfs.
 
     Each write takes effect at once. It fails if it would leave the period at 0, as it is on a
     fresh channel, or the pulse longer than the period. The output runs on after `close`.
+
+    The hardware rounds the period and the pulse down, while `state` gives back what was asked.
+    A link that can tell how also has `grid(period_ns) -> PwmGrid | None`. After a grid is told,
+    `state` may have changed to the real waveform.
     """
 
     def state(self) -> PwmState: ...
@@ -54,10 +69,10 @@ class Uart(Link, Protocol):
     """The TX line of a UART, 8N1. It idles high, and returns to idle on `close`."""
 
     def send(self, data: bytes, baud: int) -> None:
-        """Return once the last stop bit has left."""
+        """Return once the last byte has begun to leave. Some ports wait no longer."""
 
     def hold_low(self, low: bool) -> None:
-        """Start or end a break."""
+        """Start or end a break. Suspend ends one, and some ports silently make none."""
 
 
 class Spi(Link, Protocol):
@@ -71,7 +86,7 @@ class Hardware(Protocol):
     """Opens links. Each belongs to one holder at a time."""
 
     def i2c(self, bus: str, address: int) -> I2cDevice:
-        """`bus` is a device path or an adapter's name."""
+        """`bus` is a device path, or one of the names in `links/linux/adapters.py`."""
 
     def gpio(self, chip: str, line: int, high: bool) -> GpioLine:
         """Take a line as an output that starts at the given level."""

@@ -10,10 +10,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
+from wledd.sim.judge import MOST_KEPT, Excess, Judge
 from wledd.sim.pin import LOW, Pin, Signal, exceeds
 from wledd.sim.wiring import PINS, Wire, Wiring
 
-MAX_VIOLATIONS = 100
+MAX_VIOLATIONS = MOST_KEPT
 
 _DARKEN_EVERY_STRING = frozenset({"over-temperature", "output-short", "under-voltage"})
 _DARKEN_ONE_STRING = frozenset({"led-open", "led-short", "led-ground"})
@@ -59,11 +60,13 @@ class ChipModel(ABC):
         self._pins = {name: Pin(name.upper()) for name in PINS}
         self._external_duty: float | None = None
         self._lasting: set[str] = set()
-        self._violations: list[str] = []
+        self._blame = Judge()
+        self._cap_ma = math.inf
+        self._needlessly_shut_down = False
         self._awake = True
         self._connect(wiring, {}, -math.inf)
         self._reset()
-        self._catch_up()
+        self._observe(self._catch_up(), self._blame.upset("power-up"))
 
     def currents_ma(self) -> dict[int, float]:
         """The time-averaged current in each wired string."""
@@ -78,7 +81,30 @@ class ChipModel(ABC):
         """The first distinct rules that the host broke. Clear the list to start afresh."""
         with self._lock:
             self._catch_up()
-            return self._violations
+            return self._blame.violations
+
+    @property
+    def unavoidable(self) -> list[str]:
+        """The first distinct limits that were passed with no fault of the host's."""
+        with self._lock:
+            self._catch_up()
+            return self._blame.unavoidable
+
+    def set_cap(self, average_ma: float) -> None:
+        """From now on no string should carry more, as when it is hot or meant to be dark."""
+        with self._lock:
+            now = self._catch_up()
+            self._cap_ma = average_ma
+            cut_off = self._blame.host_had_trouble and not self.wiring.host_pins
+            self._observe(now, "the host cannot reach it" if cut_off else self._blame.excuse)
+
+    def host_had_trouble(self) -> None:
+        """One of the host's operations has failed, which is a reason to use the enable pin."""
+        self._blame.host_had_trouble = True
+
+    def spoil(self, sentence: str) -> None:
+        """A link has seen the host break a rule."""
+        self._violate(sentence)
 
     def inject(self, fault: str, lasting: bool) -> None:
         """Cause a fault, once or until `clear`. A string's fault hits the first wired string."""
@@ -105,6 +131,7 @@ class ChipModel(ABC):
             now = self._catch_up()
             self._reset()
             self._advance(now)
+            self._observe(now, self._blame.upset("a brown-out"))
 
     def set_external_pwm(self, duty: float) -> None:
         """Set the duty on the PWM pins that the host does not drive."""
@@ -115,6 +142,8 @@ class ChipModel(ABC):
             self._external_duty = duty
             self._set_undriven_pins(now)
             self._advance(now)
+            foreseeable = self.wiring.strobe is not None and self.wiring.strobe.watched
+            self._observe(now, self._blame.excuse if foreseeable else "the panel's pulses")
 
     def rewire(self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal]) -> None:
         """Take new limits, resistors and pins, given what the host's outputs carry now."""
@@ -122,13 +151,14 @@ class ChipModel(ABC):
             now = self._catch_up()
             self._connect(wiring, signals, now)
             self._advance(now)
+            self._observe(now, "a change to the board")
 
     def drive(self, pin: str, signal: Signal) -> None:
         """The host changes what a pin carries. Pins go by their board-file keys."""
         with self._lock:
             now = self._catch_up()
             before = self._snapshot(now)
-            self._pins[pin].set(signal, now)
+            self._pins[pin].set(self.wiring.at_pin(pin, signal), now)
             self._advance(now)
             self._judge(before, now)
 
@@ -152,6 +182,14 @@ class ChipModel(ABC):
         """What flows at this moment, leaving out faults."""
         return self._commanded(now)
 
+    def _limited(self, now: float) -> dict[int, Output]:
+        """What flows, as far as the limits apply to it."""
+        return self._present(now)
+
+    def _needs_restart(self) -> bool:
+        """Whether the host has cause to take the enable pin low."""
+        return False
+
     def _darkening_faults(self) -> set[str]:
         return self._lasting
 
@@ -172,6 +210,9 @@ class ChipModel(ABC):
     def _catch_up(self) -> float:
         now = self._clock()
         self._advance(now)
+        # Time alone moves a ramp, and ends an excuse.
+        if self._blame.known or self._cap_ma < math.inf:
+            self._observe(now)
         return now
 
     def _connect(
@@ -182,7 +223,7 @@ class ChipModel(ABC):
             wire = self.wiring.host_pins.get(name)
             pin.host_driven = wire is not None
             if wire is not None:
-                pin.set(signals.get(wire, LOW), now)
+                pin.set(self.wiring.at_pin(name, signals[wire]) if wire in signals else LOW, now)
         self._set_undriven_pins(now)
 
     def _set_undriven_pins(self, now: float) -> None:
@@ -211,27 +252,59 @@ class ChipModel(ABC):
     def _judge(self, before: Snapshot, now: float) -> None:
         """Record what a host action has made worse."""
         woke = self._awake and not before.awake
+        if before.awake and not self._awake:
+            excused = self.wiring.shuts_down or self._needs_restart()
+            self._needlessly_shut_down = not excused
         # The host cannot help the reset values, but it can hold its own PWM low meanwhile.
         problems = self._pwm_problems() + ([] if woke else self._setting_problems())
         for problem in problems:
             if problem not in before.problems:
                 self._violate(problem)
         for string, output in self._commanded(now).items():
-            earlier = before.outputs[string]
-            if output != earlier and (not woke or self._dimming_pin(string).host_driven):
-                self._judge_string(string, earlier, output)
+            if before.outputs[string] == DARK != output:
+                self._judge_lighting(string)
+        self._observe(now, self._wake_excuse(now) if woke else None)
 
-    def _judge_string(self, string: int, before: Output, after: Output) -> None:
-        limit_ma = self.wiring.max_current_ma
-        if exceeds(after.peak_ma, max(limit_ma, before.peak_ma)):
-            self._violate(
-                f"The amplitude was set to {after.peak_ma:g} mA, "
-                f"over max_current_ma ({limit_ma:g})."
-            )
+    def _wake_excuse(self, now: float) -> str | None:
+        needless = self._needlessly_shut_down and not self._blame.host_had_trouble
+        self._blame.host_had_trouble = self._needlessly_shut_down = False
+        if needless or self._dimming_pin(self.wiring.strings[0]).host_driven:
+            return None
+        return self._blame.upset("it wakes lit", now)
+
+    def _judge_lighting(self, string: int) -> None:  # noqa: B027
+        """A string that was dark has been lit."""
+
+    def _observe(self, now: float, cause: str | None = None) -> None:
+        strobe = self.wiring.strobe
+        # Nothing tells the host what such a panel does, so keeping in step is the runtime's job.
+        blind = strobe is not None and not (strobe.by_host or strobe.watched)
+        causes = {"amplitude": cause, "current": cause}
+        causes["average"] = cause or ("the panel's pulses" if blind else None)
+        self._blame.observe(self._excesses(now), now, causes)
+
+    def _excesses(self, now: float) -> dict[str, Excess]:
+        found = {}
+        flowing, wiring = self._limited(now).values(), self.wiring
+        # A ramp is on its way to what it was given.
+        peak_ma = max(output.peak_ma for output in (*flowing, *self._commanded(now).values()))
+        average_ma = max(output.average_ma for output in flowing)
+        strobe_ma = wiring.strobe.max_average_current_ma if wiring.strobe else math.inf
+        for what, current_ma, name, limit_ma in (
+            ("amplitude", peak_ma, "max_current_ma", self._most_amplitude_ma()),
+            ("average", average_ma, "max_average_current_ma", strobe_ma),
+            ("current", average_ma, "its cap", self._cap_ma),
+        ):
+            if exceeds(current_ma, limit_ma):
+                sentence = f"The {what} was {current_ma:g} mA, over {name} ({limit_ma:g})."
+                found[what] = (current_ma, sentence)
+        return found
+
+    def _most_amplitude_ma(self) -> float:
+        return self.wiring.max_current_ma
 
     def _violate(self, sentence: str) -> None:
-        if len(self._violations) < MAX_VIOLATIONS and sentence not in self._violations:
-            self._violations.append(sentence)
+        self._blame.violate(sentence)
 
     def _require_known(self, fault: str) -> None:
         if fault not in self.faults:

@@ -75,6 +75,14 @@ class Circuit:
                 raise LinkError(f"{wire} is already in use")
             self._holders[wire] = holder
 
+    def holders(self) -> list[object]:
+        return list(self._holders.values())
+
+    def note_trouble(self) -> None:
+        """Told to every chip, since one's trouble may be a reason to darken another."""
+        for chip in self._chips.values():
+            chip.host_had_trouble()
+
     def is_held_by(self, wire: Wire, holder: object) -> bool:
         return self._holders.get(wire) is holder
 
@@ -94,9 +102,10 @@ class Circuit:
     def pwm_state(self, wire: Wire) -> PwmState:
         return self._pwm_states.get(wire, PwmState(0, 0, False))
 
-    def set_pwm_state(self, wire: Wire, state: PwmState) -> None:
-        self._pwm_states[wire] = state
-        signal = Signal(state.pulse_ns / state.period_ns, state.period_ns / 1e9)
+    def set_pwm_state(self, wire: Wire, state: PwmState, real: PwmState | None = None) -> None:
+        """`real` is the waveform that the controller makes of it."""
+        self._pwm_states[wire], real = state, real or state
+        signal = Signal(real.pulse_ns / real.period_ns, real.period_ns / 1e9)
         self.drive(wire, signal if state.enabled else LOW)
 
     def transmit(self, wire: Wire, runs: Sequence[Run], started_at: float) -> list[Edge]:

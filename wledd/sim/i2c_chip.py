@@ -37,6 +37,12 @@ class I2cChip(ChipModel):
     fault_bits: ClassVar[Mapping[str, int]]
     wake_up_s: ClassVar[float] = 0.0
 
+    level_register: ClassVar[int]
+    """A write to it latches the level."""
+
+    level_is_whole: ClassVar[bool] = True
+
+    answers_after_s = 0.0  # a filter on the EN pin keeps it deaf for this long
     _woke_at = -math.inf
 
     @property
@@ -70,6 +76,8 @@ class I2cChip(ChipModel):
             before = self._snapshot(now)
             self._store(register, old & ~layout.writable | value & layout.writable, now)
             self._advance(now)
+            if register == self.level_register:
+                self._blame.level_was_set(self.level_is_whole)
             self._judge(before, now)
 
     def drive(self, pin: str, signal: Signal) -> None:
@@ -116,7 +124,7 @@ class I2cChip(ChipModel):
 
     def _acknowledge(self) -> float:
         now = self._catch_up()
-        if not self._awake:
+        if not self._awake or now - self._woke_at < self.answers_after_s:
             raise TransferError(f"{self.wiring.data}: no acknowledge; is the chip's EN pin high?")
         if exceeds(self.wake_up_s, now - self._woke_at):
             self._violate(f"I2C was used less than {self.wake_up_s * 1e3:g} ms after EN rose.")

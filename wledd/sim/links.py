@@ -1,9 +1,10 @@
 """The link protocols, on a simulated circuit."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 
-from wledd.links.base import LinkError, PwmState, TransferError
+from wledd.links.base import LinkError, PwmGrid, PwmState, TransferError
 from wledd.sim.circuit import Circuit, Edge
 from wledd.sim.i2c_chip import I2cChip
 from wledd.sim.pin import HIGH, LOW
@@ -35,6 +36,19 @@ class Host:
         self.i2c_hz: float | None = None  # None: transfers take no time
         self.clock_error = 0.0  # 0.05: UART and SPI clocks run 5 % fast
         self.byte_gap_s = 0.0  # the pause between two UART or SPI bytes
+        # What real controllers do. Each is off until a test turns it on.
+        self.pwm_periods_ns: Sequence[int] = ()  # a period is rounded down to one of these
+        self.pwm_steps: int | None = None  # and a pulse to one of this many widths
+        self.pwm_tells_grid = False  # as newer kernels do
+        self.uart_has_break = True
+        self.uart_drains_early = False  # `send` returns as the last byte begins
+        self.mosi_idles_high = False
+
+    def suspend(self) -> None:
+        """Shut the serial ports down, which ends their breaks."""
+        for link in self.circuit.holders():
+            if isinstance(link, SimUart):
+                link.end_break()
 
     def sleep(self, seconds: float) -> None:
         self._sleep(seconds)
@@ -47,7 +61,11 @@ class SimLink:
         self._wire = wire
         self._name = str(wire)
         self._closed = False
-        self._circuit.claim(wire, self)
+        try:
+            self._circuit.claim(wire, self)
+        except LinkError:
+            self._circuit.note_trouble()
+            raise
 
     def close(self) -> None:
         self._closed = True
@@ -56,14 +74,21 @@ class SimLink:
     def _begin(self, operation: str) -> None:
         if self._closed:
             raise LinkError(f"{self._name} is closed")
-        if hook := self._host.before_operation:
-            hook(f"{self._name} {operation}")
+        self._call(self._host.before_operation, operation)
         if not self._circuit.is_held_by(self._wire, self):
+            self._circuit.note_trouble()
             raise TransferError(f"{self._name} has gone since it was opened")
 
     def _end(self, operation: str) -> None:
-        if hook := self._host.after_operation:
-            hook(f"{self._name} {operation}")
+        self._call(self._host.after_operation, operation)
+
+    def _call(self, hook: Callable[[str], None] | None, operation: str) -> None:
+        try:
+            if hook:
+                hook(f"{self._name} {operation}")
+        except BaseException:
+            self._circuit.note_trouble()
+            raise
 
 
 class SimI2c(SimLink):
@@ -112,6 +137,14 @@ class SimPwm(SimLink):
     def enable(self) -> None:
         self._apply("enable", self._state._replace(enabled=True))
 
+    def grid(self, period_ns: int) -> PwmGrid | None:
+        return self._grid(period_ns) if self._host.pwm_tells_grid else None
+
+    def _grid(self, period_ns: int) -> PwmGrid:
+        periods_ns = self._host.pwm_periods_ns or [period_ns]
+        real_ns = max((ns for ns in periods_ns if ns <= period_ns), default=min(periods_ns))
+        return PwmGrid(real_ns, -(-real_ns // (self._host.pwm_steps or real_ns)))
+
     @property
     def _state(self) -> PwmState:
         return self._circuit.pwm_state(self._wire)
@@ -123,7 +156,9 @@ class SimPwm(SimLink):
                 f"{self._name} refuses a pulse of {state.pulse_ns} ns "
                 f"in a period of {state.period_ns} ns"
             )
-        self._circuit.set_pwm_state(self._wire, state)
+        period_ns, step_ns = self._grid(state.period_ns)
+        pulse_ns = period_ns if state.pulse_ns >= period_ns else state.pulse_ns // step_ns * step_ns
+        self._circuit.set_pwm_state(self._wire, state, PwmState(period_ns, pulse_ns, state.enabled))
         self._end(operation)
 
 
@@ -133,9 +168,9 @@ class _SimLine(SimLink):
             raise LinkError(f"{self._name} cannot run at {rate_hz} Hz")
         return rate_hz * (1 + self._host.clock_error)
 
-    def _transmit(self, runs: Sequence[Run]) -> None:
+    def _transmit(self, runs: Sequence[Run], unawaited_s: float = 0.0) -> None:
         started_at = self._host.clock()
-        if duration_s := sum(seconds for _, seconds in runs):
+        if (duration_s := sum(seconds for _, seconds in runs) - unawaited_s) > 0:
             self._host.sleep(duration_s)
         edges = self._circuit.transmit(self._wire, runs, started_at)
         if edges and (hook := self._host.on_edges):
@@ -144,29 +179,48 @@ class _SimLine(SimLink):
 
 class SimUart(_SimLine):
     _in_break = False
+    _baud = 0
+    _busy_until = -math.inf
 
     def send(self, data: bytes, baud: int) -> None:
         operation = f"{baud} {data.hex()}"
         self._begin(operation)
-        runs = uart_runs(data, self._true_rate(baud), self._host.byte_gap_s)
-        self._transmit([(False, seconds) for _, seconds in runs] if self._in_break else runs)
+        if baud != self._baud:
+            self._cut_short("a new baud rate")
+        runs = uart_runs(data, rate := self._true_rate(baud), self._host.byte_gap_s)
+        if self._in_break:
+            runs = [(False, seconds) for _, seconds in runs]
+        unawaited_s = 10 / rate if self._host.uart_drains_early else 0
+        self._transmit(runs, unawaited_s)
+        self._baud, self._busy_until = baud, self._host.clock() + unawaited_s
         self._end(operation)
 
     def hold_low(self, low: bool) -> None:
         operation = "break on" if low else "break off"
         self._begin(operation)
-        self._set_break(low)
+        if not low:
+            self.end_break()
+        elif self._host.uart_has_break:
+            self._cut_short("a break")
+            self._in_break = True
+            self._transmit([(False, 0.0)])
         self._end(operation)
+
+    def end_break(self) -> None:
+        if self._in_break:
+            self._in_break = False
+            self._transmit([(True, 0.0)])
 
     def close(self) -> None:
         super().close()
         reopened = not self._circuit.is_held_by(self._wire, None)
-        if self._in_break and not reopened:
-            self._set_break(False)
+        if not reopened:
+            self.end_break()
 
-    def _set_break(self, low: bool) -> None:
-        self._in_break = low
-        self._transmit([(not low, 0.0)])
+    def _cut_short(self, by: str) -> None:
+        chip = self._circuit.chip_at(self._wire)
+        if chip and self._host.clock() < self._busy_until - 1e-9:
+            chip.spoil(f"A byte that was still on the wire was cut short by {by}.")
 
 
 class SimSpi(_SimLine):
@@ -176,5 +230,5 @@ class SimSpi(_SimLine):
         if len(data) > MAX_SPI_BYTES:
             raise LinkError(f"{self._name} takes {MAX_SPI_BYTES} bytes at most, not {len(data)}")
         runs = spi_runs(data, self._true_rate(clock_hz), self._host.byte_gap_s)
-        self._transmit([*runs, (False, 0.0)])  # MOSI idles low
+        self._transmit([*runs, (self._host.mosi_idles_high, 0.0)])
         self._end(operation)

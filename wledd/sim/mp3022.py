@@ -66,6 +66,7 @@ class Model(SingleWireChip):
             now = self._clock()
             before = self._snapshot(now)
             self.register = word
+            self._blame.level_was_set()
             self._judge(before, now)
         elif bit_count == 1 and word == 0:
             self.register &= ~ON

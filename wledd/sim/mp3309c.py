@@ -27,6 +27,7 @@ class Model(I2cChip):
     address = 0x17
     channels = 1
     register_map = REGISTERS
+    level_register = LEVEL
     fault_register = CONTROL
     fault_bits = FAULT_BITS
     faults = frozenset(FAULT_BITS)

@@ -102,7 +102,7 @@ class Model(SingleWireChip):
 
     def _pulse_ended(self, high: bool, seconds: float) -> None:
         if not self._awake:
-            self._awake = True
+            self._awake = self._woke = True
             self._mode = Mode.PWM if self._pins["pwm"].host_driven else Mode.DETECTING
         elif self._mode is not Mode.PWM:
             self._phases.append(seconds)
@@ -140,9 +140,8 @@ class Model(SingleWireChip):
         except FrameError as error:
             self._violate(str(error))
         else:
-            # A frame names the whole level, so the power-up code is no excuse for repeating it.
-            asked = Output(self._full_scale_ma() * self.code / CODE)
-            self._judge_string(self.wiring.strings[0], DARK, asked)
+            self._blame.level_was_set()
+            self._woke = False
 
     def _full_scale_ma(self) -> float:
         return 1.232 / self.wiring.riset_kohm * 1020

@@ -53,6 +53,8 @@ class Model(I2cChip):
     address = 0x28
     channels = 6
     register_map = REGISTERS
+    level_register = ILED_SET_1
+    level_is_whole = False  # ISET_EN scales it, and a brown-out resets that
     fault_register = FAULT
     fault_bits = FAULT_BITS
     faults = frozenset(FAULT_BITS)
@@ -60,6 +62,8 @@ class Model(I2cChip):
 
     latches_on_high_byte = True  # the datasheet does not say whether 0x06 waits for 0x07
     factory_programmed = True  # without it, ADAPTIVE and PWMDR keep their invalid defaults
+    r_en_releases_latch = True  # the datasheet gives no way out of the over-current latch
+    _has_latched = False
 
     def drive(self, pin: str, signal: Signal) -> None:
         with self._lock:
@@ -80,7 +84,7 @@ class Model(I2cChip):
         self._registers[register] = value
         if register == ILED_SET_1 or not self.latches_on_high_byte:
             self._low_byte = self._registers[ILED_SET_0]
-        if not self._enabled:
+        if not self._enabled and self.r_en_releases_latch:
             self._latched_off = False
 
     @property
@@ -132,7 +136,11 @@ class Model(I2cChip):
         if fault not in self._ignored_faults():
             super()._trip(fault)
         if fault == "over-current" and self._enabled:
-            self._latched_off = True
+            self._latched_off = self._has_latched = True
+
+    def _needs_restart(self) -> bool:
+        latched, self._has_latched = self._has_latched, False
+        return latched
 
     def _setting_problems(self) -> list[str]:
         if not self._enabled:
@@ -158,18 +166,8 @@ class Model(I2cChip):
             for problem in self._pins[pin].timing_problems(50, 5000, min_phase_s=1e-6)
         ]
 
-    def _judge_string(self, string: int, before: Output, after: Output) -> None:
-        super()._judge_string(string, before, after)
-        strobe = self.wiring.strobe
-        if strobe is None or not strobe.by_host:
-            return
-        if before == DARK:
-            self._judge_duty(self._dimming_pin(string))
-        if exceeds(after.average_ma, max(strobe.max_average_current_ma, before.average_ma)):
-            self._violate(
-                f"The average current rose to {after.average_ma:g} mA, "
-                f"over max_average_current_ma ({strobe.max_average_current_ma:g})."
-            )
+    def _judge_lighting(self, string: int) -> None:
+        self._judge_duty(self._dimming_pin(string))
 
     def _judge_duty(self, pin: Pin) -> None:
         strobe = self.wiring.strobe

@@ -77,6 +77,7 @@ class Model(I2cChip):
     address = 0x36
     channels = 3
     register_map = REGISTERS
+    level_register = MSB
     fault_register = FAULT
     fault_bits = FAULT_BITS
     faults = frozenset(FAULT_BITS)
@@ -172,6 +173,10 @@ class Model(I2cChip):
     def _present(self, now: float) -> dict[int, Output]:
         if self._registers[FLASH] & FL_EN:
             return self._on_enabled_channels(self._flash_ma())
+        return self._limited(now)
+
+    def _limited(self, now: float) -> dict[int, Output]:
+        """A flash has a limit of its own."""
         return self._on_enabled_channels(self._current_ma(self._ramp.code_at(now)))
 
     def _flash_ma(self) -> float:
@@ -219,6 +224,6 @@ class Model(I2cChip):
             )
         return problems
 
-    def _judge_string(self, string: int, before: Output, after: Output) -> None:
-        if self._mode != DUTY_ONLY or self._pins["pwm"].host_driven:
-            super()._judge_string(string, before, after)
+    def _most_amplitude_ma(self) -> float:
+        outside = self._mode == DUTY_ONLY and not self._pins["pwm"].host_driven
+        return math.inf if outside else super()._most_amplitude_ma()

@@ -13,6 +13,7 @@ class SingleWireChip(ChipModel):
     _line_high: bool
     _held_s = math.inf
     _fed_at: float | None = None
+    _woke = False
 
     def feed(self, runs: Iterable[Run], started_at: float | None = None) -> None:
         """Put (level, seconds) runs on the data pin. The last level stays until the next call.
@@ -21,9 +22,11 @@ class SingleWireChip(ChipModel):
         """
         with self._lock:
             now = self._clock()
+            self._woke = False
             self._take(runs, now if started_at is None else started_at)
             self._fed_at = now
             self._advance(now)
+            self._observe(now, self._wake_excuse(now) if self._woke else None)
 
     @abstractmethod
     def _line_held(self, high: bool, seconds: float) -> None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from wledd.sim.pin import Signal
+
 ENABLE = "enable_gpio"
 PINS = (ENABLE, "pwm", "pwm1", "pwm2")
 
@@ -37,6 +39,8 @@ class Strobe(NamedTuple):
     duty: float
     max_duty: float
     max_average_current_ma: float
+    watched: bool = False
+    """The host can foresee the panel's longest pulses: it follows the display, or dims by width."""
 
 
 class Wiring:
@@ -51,6 +55,13 @@ class Wiring:
         self.strobe = _strobe(_given(given["strobe"])) if "strobe" in given else None
         self.host_pins = {pin: _pin_wire(pin, given[pin]) for pin in PINS if pin in given}
         self.data = _data_wire(given, address)
+        self.shuts_down: bool = given.get("off_mode") == "shutdown"
+        self._enable_is_inverted: bool = given.get(ENABLE, {}).get("active_low", False)
+
+    def at_pin(self, pin: str, signal: Signal) -> Signal:
+        """What the chip sees of a signal that the host puts out."""
+        inverted = pin == ENABLE and self._enable_is_inverted
+        return signal._replace(duty=1 - signal.duty) if inverted else signal
 
     @property
     def place(self) -> Wire | None:
@@ -66,11 +77,13 @@ def _given(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _strobe(table: Mapping[str, Any]) -> Strobe:
+    by_width = table.get("dimming") == "width"
     return Strobe(
         by_host=table["source"] == "host",
-        duty=table["rate_hz"] * table["pulse_us"] / 1e6,
+        duty=table["max_duty"] if by_width else table["rate_hz"] * table["pulse_us"] / 1e6,
         max_duty=table.get("max_duty", 1.0),
         max_average_current_ma=table.get("max_average_current_ma", math.inf),
+        watched=by_width or table.get("watched", False),
     )
 
 

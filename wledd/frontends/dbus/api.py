@@ -29,6 +29,7 @@ SIGNAL_INTERVAL_S = 0.05
 _CHANGED_BURST = 8
 _MOST_STEPS = 1000
 _STROBE_PATIENCE_S = 1.0
+_CLEAR_PATIENCE_S = 2.0
 
 
 class Api:
@@ -130,6 +131,7 @@ class _BacklightObject:
 
 def _properties(light: Backlight) -> dict[str, Property]:
     chips, scale = light.supervisor.chips, light.scale
+    unsafe = list(light.settings.unsafe_findings())
     return {
         "Brightness": Property(
             "u", lambda: light.brightness, lambda v: light.set_brightness(v, CAUSE)
@@ -143,6 +145,9 @@ def _properties(light: Backlight) -> dict[str, Property]:
         "PeakMilliamps": Property("d", lambda: light.peak_ma),
         "Limit": Property("u", lambda: light.limit[0]),
         "LimitReason": Property("s", lambda: light.limit[1]),
+        "InForce": Property("b", lambda: light.in_force),
+        "DarkReason": Property("s", lambda: light.dark_reason),
+        "RefreshRate": Property("d", lambda: scale.refresh.rate_hz),
         "Lux": Property("d", lambda: -1.0 if light.lux is None else light.lux),
         "StrobeRate": Property("d", lambda: scale.timing.rate_hz if scale.timing else 0.0),
         "StrobePulse": Property("u", lambda: scale.timing.pulse_us if scale.timing else 0),
@@ -151,6 +156,7 @@ def _properties(light: Backlight) -> dict[str, Property]:
         "FaultsKnown": Property("b", lambda: all(c.settings.readable and c.online for c in chips)),
         "FailedSensors": Property("as", lambda: sorted(light.failed_sensors)),
         "Health": Property("s", lambda: light.health),
+        "Unsafe": Property("as", lambda: unsafe),
     }
 
 
@@ -194,9 +200,11 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
         "Dim": Method(partial(holds.dim, light), Right.SET, f"factor:d {hold}", cookie, True),
         # Only its holder can name a cookie, and a login that has lost its right may still let go.
         "Release": Method(holds.release, Right.READ, cookie, wants_sender=True),
+        "DimTo": Method(light.dim, Right.SET, "limit:u"),
+        "Undim": Method(lambda: light.dim(None), Right.SET),
         "ResetAutoCurve": Method(lambda: light.set_learned(()), Right.SET),
         "Flash": Method(light.flash, Right.ADMINISTER, "milliamps:d ms:u"),
-        "ClearFaults": Method(light.clear_faults, Right.ADMINISTER),
+        "ClearFaults": Method(partial(_clear_faults, light), Right.ADMINISTER),
         "GetFaultLog": Method(fault_log, Right.READ, output="entries:a(ssuttbb)"),
         "DumpRegisters": Method(partial(_dump, light), Right.SET, output="registers:a(syyyss)"),
     }
@@ -217,6 +225,16 @@ async def _until_applied(light: Backlight, state: StateStore | None) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(SAVE_EVERY_S + _STROBE_PATIENCE_S):
                 await state.next_save()
+
+
+async def _clear_faults(light: Backlight) -> None:
+    light.clear_faults()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_CLEAR_PATIENCE_S):
+            await light.supervisor.settled()
+    chips = light.supervisor.chips
+    if left := [f"{chip.label}: {chip.cannot_clear}" for chip in chips if chip.cannot_clear]:
+        raise Unsupported(f"no way to clear {'; '.join(left)}; switch its supply off and on")
 
 
 async def _dump(light: Backlight) -> list[list[Any]]:

@@ -1,6 +1,8 @@
 """Serves interface tables on the bus: dispatch, permissions, and the standard interfaces."""
 
 import logging
+import math
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from inspect import iscoroutine
@@ -12,9 +14,9 @@ from dbus_next.introspection import Node
 from dbus_next.message import Message
 from dbus_next.signature import Variant
 
-from wledd.bus import ERROR, OBJECT_MANAGER, PROPERTIES, ROOT, Bus
+from wledd.bus import ERROR, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, Bus
 from wledd.core.refusals import InvalidRequest, NotNow, Refusal, Unsupported
-from wledd.frontends.dbus.access import Access, Right
+from wledd.frontends.dbus.access import Access, Right, Verdict
 from wledd.frontends.dbus.interface import Interface, Method, Property, signature_of
 
 log = logging.getLogger(__name__)
@@ -30,6 +32,8 @@ _DENIALS = {
     Right.SET: "only root, the video group and the active local login may do that",
     Right.ADMINISTER: "only an administrator may do that; try sudo",
 }
+_CURE = "wait for the reply: use busctl or wledctl, or give dbus-send --print-reply"
+_LOG_EVERY_S = 60.0
 _MOST_WAITING = 10_000
 _INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
 _PEER = "org.freedesktop.DBus.Peer"
@@ -50,6 +54,7 @@ class Server:
         self._waiting: dict[str, deque[Message]] = {}
         """Calls held in order, behind one whose sender is being checked."""
 
+        self._ignored, self._ignored_logged_at_s = 0, -math.inf
         listing = Method(self._managed_objects, Right.READ, output="objects:a{oa{sa{sv}}}")
         manager = Interface(OBJECT_MANAGER, {"GetManagedObjects": listing}, signals=_OBJECT_SIGNALS)
         self._objects: dict[str, dict[str, Interface]] = {ROOT: {OBJECT_MANAGER: manager}}
@@ -57,6 +62,7 @@ class Server:
     def attach(self, bus: Bus) -> None:
         self._bus, self._access, self._waiting = bus, Access(bus), {}
         bus.add_message_handler(self._on_message)
+        self._spawn(self._access.follow_polkit())
 
     def export(self, path: str, interface: Interface) -> None:
         is_new = path not in self._objects
@@ -89,6 +95,8 @@ class Server:
     # Dispatch.
 
     def _on_message(self, call: Message) -> bool:
+        if call.message_type is MessageType.SIGNAL and call.destination == NAME:
+            self._note_ignored(call, "it came as a signal, which is dbus-send's default")
         if call.message_type is not MessageType.METHOD_CALL:
             return False
         if call.interface == _PEER and call.member == "Ping":
@@ -112,22 +120,32 @@ class Server:
             if not self._try(call):
                 interactive = bool(call.flags & MessageFlag.ALLOW_INTERACTIVE_AUTHORIZATION)
                 right = self._find(call)[0].right
-                verdict = await self._access.check(sender, right, interactive)
-                if everyone is self._waiting:
+                verdict = await self._access.verdict(sender, right, interactive)
+                if verdict is Verdict.GONE:
+                    self._note_ignored(call, "its caller left before wledd could learn who it was")
+                elif everyone is self._waiting:
                     self._try(call, verdict)
         del everyone[sender]
 
-    def _try(self, call: Message, verdict: bool | None = None) -> bool:
+    def _note_ignored(self, call: Message, why: str) -> None:
+        self._ignored += 1
+        if (now_s := time.monotonic()) - self._ignored_logged_at_s >= _LOG_EVERY_S:
+            more = f" and {self._ignored - 1} more calls" if self._ignored > 1 else ""
+            log.warning("ignored %s%s: %s; %s", call.member, more, why, _CURE)
+            self._ignored, self._ignored_logged_at_s = 0, now_s
+
+    def _try(self, call: Message, verdict: Verdict | None = None) -> bool:
         """Answer a call, unless its sender must be checked first."""
         try:
             method, arguments = self._find(call)
-            if (
-                verdict is None
-                and (verdict := self._access.known(call.sender, method.right)) is None
-            ):
-                return False
-            if not verdict:
-                raise _error("AccessDenied", _DENIALS[method.right])
+            if verdict is None:
+                if (known := self._access.known(call.sender, method.right)) is None:
+                    return False
+                verdict = Verdict.YES if known else Verdict.NO
+            if verdict is not Verdict.YES:
+                challenged = verdict is Verdict.NEEDS_PASSWORD
+                name = "InteractiveAuthorizationRequired" if challenged else "AccessDenied"
+                raise _error(name, _DENIALS[method.right])
             result = method.call(*arguments)
             if iscoroutine(result):
                 self._spawn(self._reply_later(call, method, result))

@@ -4,21 +4,20 @@ import errno
 import fcntl
 import os
 import struct
-from pathlib import Path
 
 from smbus2 import SMBus
 
 from wledd.links.base import LinkError, TransferError
+from wledd.links.linux.adapters import device_of
 from wledd.links.linux.causes import cannot_open, reason
 
-_ADAPTERS = Path("/sys/class/i2c-dev")
 _I2C_SLAVE = 0x0703
 _IF_MISSING = "check i2c_bus against `i2cdetect -l`, and run `modprobe i2c-dev`"
 
 
 class LinuxI2c:
     def __init__(self, bus: str, address: int) -> None:
-        path = bus if bus.startswith("/") else _find_adapter(bus)
+        path = device_of(bus)
         self._address = address
         self._bus = SMBus()
         try:
@@ -60,16 +59,3 @@ def _transfer_error(error: OSError) -> TransferError:
     if error.errno in (errno.ENXIO, errno.EREMOTEIO):
         return TransferError("no acknowledge; check the chip's supply, enable pin and i2c_bus")
     return TransferError(f"I2C transfer failed: {reason(error)}; check the wiring and pull-ups")
-
-
-def _find_adapter(name: str) -> str:
-    try:
-        files = sorted(_ADAPTERS.glob("*/name"))
-        found = [f"/dev/{file.parent.name}" for file in files if file.read_text().strip() == name]
-    except OSError as error:
-        raise cannot_open(f'adapter "{name}"', error, _IF_MISSING) from None
-    if not found:
-        raise LinkError(f'no I2C adapter is named "{name}"; {_IF_MISSING}')
-    if len(found) > 1:
-        raise LinkError(f'{" and ".join(found)} are both named "{name}"; give i2c_bus a path')
-    return found[0]

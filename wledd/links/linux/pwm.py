@@ -7,23 +7,31 @@ must run on through a restart, so this uses the four files directly.
 import errno
 import fcntl
 import os
+import struct
 import time
 from pathlib import Path
 
-from wledd.links.base import LinkError, PwmState, TransferError
+from wledd.links.base import LinkError, PwmGrid, PwmState, TransferError
 from wledd.links.linux.causes import cannot_open, reason
 
 _CONTROLLERS = Path("/sys/class/pwm")
 _IF_MISSING = f"check the chip and channel against {_CONTROLLERS}"
 _UDEV_PATIENCE_S = 3.0
+_DEVICES = Path("/dev")
+_WAVEFORM = struct.Struct("I4x3Q")  # channel, period, pulse, offset
+_REQUEST, _ROUND = 0x7501, 0xC0207503  # PWM_IOCTL_REQUEST and PWM_IOCTL_ROUNDWF
 
 
 class LinuxPwm:
     def __init__(self, chip: str, channel: int) -> None:
-        self._name = f"{chip} channel {channel}"
+        self._name, self._channel = f"{chip} channel {channel}", channel
         self._files: dict[str, int] = {}
+        self._controller = _find_controller(chip)
+        self._open()
+
+    def _open(self) -> None:
         try:
-            folder = _export(_find_controller(chip), channel)
+            folder = _export(self._controller, self._channel)
             for name in ("period", "duty_cycle", "enable"):
                 self._files[name] = os.open(folder / name, os.O_RDWR)
             fcntl.flock(self._files["period"], fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -34,6 +42,30 @@ class LinuxPwm:
         except LinkError:
             self.close()
             raise
+
+    def grid(self, period_ns: int) -> PwmGrid | None:
+        """Ask the controller's character device, which Linux has from 6.17 for some drivers."""
+        device = _DEVICES / self._controller.name
+        if not device.exists():
+            return None
+        try:
+            # It answers only for a channel that sysfs does not hold. The output runs on meanwhile.
+            with device.open("r+b", buffering=0) as file:
+                self.close()
+                (self._controller / "unexport").write_text(str(self._channel))
+                fcntl.ioctl(file, _REQUEST, self._channel)
+                real_ns, _ = self._rounded(file.fileno(), period_ns, 0)
+                _, longest_ns = self._rounded(file.fileno(), real_ns, real_ns - 1)
+        except OSError as error:
+            raise cannot_open(str(device), error, _IF_MISSING) from None
+        self._open()
+        return PwmGrid(min(real_ns, period_ns), max(1, real_ns - longest_ns))
+
+    def _rounded(self, device: int, period_ns: int, pulse_ns: int) -> tuple[int, int]:
+        waveform = bytearray(_WAVEFORM.pack(self._channel, period_ns, pulse_ns, 0))
+        fcntl.ioctl(device, _ROUND, waveform)
+        _, period_ns, pulse_ns, _ = _WAVEFORM.unpack(waveform)
+        return period_ns, pulse_ns
 
     def _make_active_high(self, polarity: Path) -> None:
         """Left inverted, a 9 % strobe would run at 91 %."""

@@ -1,6 +1,7 @@
 """An SPI controller's MOSI line, through spidev."""
 
 import fcntl
+import struct
 from contextlib import suppress
 
 from periphery import SPI
@@ -9,6 +10,8 @@ from wledd.links.base import TransferError
 from wledd.links.linux.causes import cannot_open, reason
 
 _ANY_CLOCK_HZ = 500_000
+_READ_MODE, _WRITE_MODE = 0x80046B05, 0x40046B05  # SPI_IOC_RD_MODE32 and SPI_IOC_WR_MODE32
+_MOSI_IDLE_LOW = 1 << 17
 
 
 class LinuxSpi:
@@ -26,6 +29,10 @@ class LinuxSpi:
                 raise
         except OSError as error:
             raise cannot_open(path, error, "bind spidev to that chip select") from None
+        # i.MX idles high unless asked. A controller that does not know the flag refuses it.
+        with suppress(OSError):
+            (mode,) = struct.unpack("I", fcntl.ioctl(self._lock, _READ_MODE, bytes(4)))
+            fcntl.ioctl(self._lock, _WRITE_MODE, struct.pack("I", mode | _MOSI_IDLE_LOW))
 
     def send(self, data: bytes, clock_hz: int) -> None:
         try:

@@ -1,0 +1,129 @@
+"""A simulated screen: its connector, its modes, its panel driver, and whoever looks at it."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from wledd import inotify
+from wledd.core.backlight import Backlight
+from wledd.core.scale import Refresh
+from wledd.core.screen_settings import PresenceSettings
+from wledd.core.settings import BacklightSettings
+from wledd.core.worker import Submit
+from wledd.events import Event
+from wledd.frontends.mirror import Mirror
+from wledd.host.display import Screens
+
+__all__ = ["MODES_HZ", "SimScreen", "put"]
+
+MODES_HZ = (60.0, 72.0, 90.0, 120.0)
+_WIDTH_STEPS = 4095
+
+
+def put(file: Path, value: object) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(".draft")
+    draft.write_text(f"{value}\n")
+    draft.replace(file)
+
+
+class SimScreen:
+    """The daemon watches it through files, as it would the real one."""
+
+    def __init__(self, folder: Path) -> None:
+        self.screens = Screens(folder / "drm", lambda card: self)
+        self.modes_hz: tuple[float, ...] = MODES_HZ
+        self.rate_hz: float | None = None
+        self.changed: Event[()] = Event()
+        """The panel's pulses may have changed."""
+
+        self._folder = folder
+        self._on = self._present = True
+        self._connectors: set[str] = set()
+        self._presence: PresenceSettings | None = None
+        self._away: Event[bool] = Event()
+        self._widths: dict[str, float] = {}
+
+    def fit(self, settings: BacklightSettings) -> None:
+        """Give the screen what this backlight follows."""
+        if settings.display:
+            self._connectors.add(settings.display.connector or "DSI-1")
+            self.set_on(self._on)
+            if self.rate_hz is None and (strobe := settings.strobe):
+                self.rate_hz = strobe.rate_hz
+                # A panel driver offers no mode whose pulses the LEDs cannot bear.
+                pulse_s = 0 if strobe.dimming == "width" else strobe.widest_us / 1e6
+                bearable = (hz for hz in self.modes_hz if hz * pulse_s <= strobe.max_duty)
+                self.modes_hz = tuple(sorted({strobe.rate_hz, *bearable}))
+        if settings.presence:
+            self._presence = settings.presence
+            self.set_present(self._present)
+
+    def set_on(self, on: bool) -> None:
+        self._on = on
+        files = {"enabled": "enabled", "dpms": "On" if on else "Off", "status": "connected"}
+        for connector in self._connectors:
+            for name, value in files.items():
+                put(self.screens.folder / f"card0-{connector}" / name, value)
+
+    def set_rate(self, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+        self.changed.emit()
+
+    def set_present(self, present: bool) -> None:
+        self._present = present
+        self._away.emit(not present)
+        if (settings := self._presence) and settings.threshold is not None:
+            distance = (settings.hysteresis + 1) * (
+                1 if present == (settings.near == "above") else -1
+            )
+            put(self._folder / "proximity", settings.threshold + distance)
+
+    def switch(self, on_away: Callable[[bool], None]) -> Callable[[], None]:
+        on_away(not self._present)
+        return self._away.listen(on_away)
+
+    def refresh(self, connector: str) -> Refresh:
+        return Refresh(self.rate_hz or 0.0, max(self.modes_hz))
+
+    def close(self) -> None:
+        """The screen stands in for its own card, which holds nothing."""
+
+    def duty(self, backlight: Backlight) -> float:
+        """Of the pulses that the panel makes for this backlight."""
+        settings, timing = backlight.settings, backlight.scale.timing
+        assert settings.strobe and timing
+        if backlight.scale.by_width:
+            return settings.strobe.max_duty * self._widths.get(settings.mirror or "", 0)
+        if settings.display and self.rate_hz:
+            return min(1, self.rate_hz * settings.strobe.widest_us / 1e6)
+        # With nothing to show otherwise, the panel runs the timing that wledd was told.
+        return timing.duty
+
+    def panel_driver(self, backlight: Backlight, name: str, submit: Submit) -> Callable[[], None]:
+        """Make a kernel backlight whose level is the pulse width, and mirror it."""
+        device = self._folder / "backlight" / name
+        for file, value in (("max_brightness", _WIDTH_STEPS), ("bl_power", 0), ("brightness", 0)):
+            if not (device / file).exists():
+                put(device / file, value)
+        watcher, loop = inotify.Inotify(), asyncio.get_running_loop()
+        watcher.watch(device / "brightness", inotify.MODIFY)
+
+        def follow() -> None:
+            list(watcher.events())
+            with suppress(OSError, ValueError):  # A writer is half way.
+                level = int((device / "brightness").read_text())
+                self._widths[name] = min(max(level / _WIDTH_STEPS, 0), 1)
+                self.changed.emit()
+                mirror.sync()
+
+        def stop() -> None:
+            mirror.close()
+            loop.remove_reader(watcher.fd)
+            watcher.close()
+
+        mirror = Mirror(backlight, name, device.parent, submit)
+        loop.add_reader(watcher.fd, follow)
+        follow()
+        return stop

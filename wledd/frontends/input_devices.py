@@ -1,0 +1,108 @@
+"""Finds the input devices that have certain keys or switches, as they come and go."""
+
+import asyncio
+import logging
+import struct
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from evdev import InputDevice, InputEvent
+from evdev.ecodes import EV_SYN, SYN_DROPPED
+
+from wledd.frontends.uevents import Uevents
+
+__all__ = ["InputDevices"]
+
+log = logging.getLogger(__name__)
+
+_INPUTS = Path("/sys/class/input")
+_WORD_BITS = 8 * struct.calcsize("l")
+# A new node gets its group from udev a moment after the kernel announces it.
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
+
+
+class InputDevices:
+    def __init__(self, what: str, kind: str, codes: Collection[int], name_pattern: str) -> None:
+        """`kind` names a file in a device's `capabilities` folder."""
+        self._what, self._kind, self._codes, self._name_pattern = what, kind, codes, name_pattern
+        self._loop = asyncio.get_running_loop()
+        self._open: dict[str, InputDevice[str]] = {}
+        self._refused: set[str] = set()
+        self._timer: asyncio.TimerHandle | None = None
+        self._uevents = Uevents("input", lambda action, name: self._scan())
+        self._scan()
+        if not any(map(self._matches, _INPUTS.glob("event*"))):
+            log.warning("no input device named %r has the %s; waiting for one", name_pattern, what)
+
+    def _on_event(self, node: str, event: InputEvent) -> None:
+        raise NotImplementedError
+
+    def _resync(self, node: str) -> None:
+        """The device is new, has lost events, or has gone."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        self._uevents.close()
+        if self._timer:
+            self._timer.cancel()
+        for node in list(self._open):
+            self._drop(node)
+
+    def _scan(self, retry_s: float = _FIRST_RETRY_S) -> None:
+        if self._timer:
+            self._timer.cancel()
+        nodes = [
+            e.name for e in _INPUTS.glob("event*") if e.name not in self._open and self._matches(e)
+        ]
+        self._refused &= set(nodes)
+        opened = [self._try_open(node, complain=retry_s == _LAST_RETRY_S) for node in nodes]
+        if not all(opened) or not self._uevents.working:
+            self._timer = self._loop.call_later(
+                retry_s, self._scan, min(2 * retry_s, _LAST_RETRY_S)
+            )
+
+    def _matches(self, entry: Path) -> bool:
+        """Decided from sysfs, so that no other device is ever opened."""
+        try:
+            name = (entry / "device/name").read_text(errors="replace").strip()
+            words = (entry / "device/capabilities" / self._kind).read_text().split()
+        except OSError:
+            return False
+        keys = sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
+        has_one = any(keys >> code & 1 for code in self._codes)
+        return has_one and fnmatchcase(name, self._name_pattern)
+
+    def _try_open(self, node: str, complain: bool) -> bool:
+        try:
+            device = InputDevice(f"/dev/input/{node}")
+        except OSError as error:
+            if complain and node not in self._refused:
+                self._refused.add(node)
+                log.warning("cannot open %s: %s; wledd needs the input group", node, error.strerror)
+            return False
+        self._open[node] = device
+        self._loop.add_reader(device.fd, self._read, node)
+        log.info("reading %s from %s (%s)", self._what, device.name, node)
+        self._resync(node)
+        return True
+
+    def _read(self, node: str) -> None:
+        try:
+            for event in self._open[node].read():
+                if (event.type, event.code) == (EV_SYN, SYN_DROPPED):
+                    self._resync(node)
+                else:
+                    self._on_event(node, event)
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._drop(node)
+            # Another device may already have taken the same node.
+            self._scan()
+
+    def _drop(self, node: str) -> None:
+        device = self._open.pop(node)
+        self._resync(node)
+        self._loop.remove_reader(device.fd)
+        device.close()

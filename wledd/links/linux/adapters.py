@@ -1,0 +1,72 @@
+"""Names for I2C buses that stay the same between boots.
+
+A bus goes by its controller (`a84000.i2c`), its devicetree path (`/soc/i2c@a84000`) or its
+adapter's name. A mux's channel adds the mux's address and its own number: `a84000.i2c/0x70/1`.
+"""
+
+import re
+from pathlib import Path
+
+from wledd.links.base import LinkError
+
+__all__ = ["ADAPTERS", "device_of", "stable_name"]
+
+ADAPTERS = Path("/sys/class/i2c-dev")
+_ADVICE = "`wledctl probe` lists the buses; if there are none, run `modprobe i2c-dev`"
+
+
+def device_of(bus: str, adapters: Path = ADAPTERS) -> str:
+    """The path of a bus's device node."""
+    found = [device for device, names in _all_names(adapters).items() if bus in names]
+    if not found and bus.startswith("/"):
+        return bus
+    if not found:
+        raise LinkError(f'no I2C adapter is named "{bus}"; {_ADVICE}')
+    if len(found) > 1:
+        better = " or ".join(f'"{stable_name(device, adapters)}"' for device in found)
+        raise LinkError(f'{" and ".join(found)} are both named "{bus}"; set i2c_bus to {better}')
+    return found[0]
+
+
+def stable_name(device: str, adapters: Path = ADAPTERS) -> str:
+    """The first name that no other bus has; the device's own path if there is none."""
+    every = _all_names(adapters)
+    taken = {name for other, names in every.items() if other != device for name in names}
+    names = every.get(device, [])
+    return next((n for n in names if n not in taken and not re.search(r"\bi2c-\d", n)), device)
+
+
+def _all_names(adapters: Path) -> dict[str, list[str]]:
+    entries = sorted(adapters.glob("i2c-*"))
+    return {f"/dev/{entry.name}": _names((entry / "device").resolve()) for entry in entries}
+
+
+def _names(adapter: Path) -> list[str]:
+    """Best first."""
+    if (mux := adapter / "mux_device").exists():
+        names = _channel_names(adapter, mux.resolve())
+    else:
+        # An adapter with no controller sits directly in /sys/devices.
+        names = [adapter.parent.name] if (adapter.parent / "subsystem").exists() else []
+    if (node := adapter / "of_node").exists():
+        names.append(str(node.resolve()).rpartition("/devicetree/base")[2])
+    try:
+        return [*names, (adapter / "name").read_text(errors="replace").strip()]
+    except OSError:
+        return names
+
+
+def _channel_names(adapter: Path, mux: Path) -> list[str]:
+    links = (link for link in mux.glob("channel-*") if link.resolve() == adapter)
+    channels = [link.name.removeprefix("channel-") for link in links]
+    # A mux that GPIOs steer has no address, and goes by its device's name.
+    client = re.fullmatch(r"\d+-([0-9a-f]{4})", mux.name)
+    which = f"{int(client[1], 16):#04x}" if client else mux.name
+    number = adapter.parent.name.removeprefix("i2c-")
+    parents = [*_names(adapter.parent), f"i2c-{number}", number]
+    return [
+        f"{parent}/{middle}{channel}"
+        for middle in (f"{which}/", "")
+        for parent in parents
+        for channel in channels
+    ]
