@@ -60,7 +60,9 @@ BOARDS = {
         [boards.MP3312L], 19.8, 0.04, quirks={"uart_has_break": False, "uart_drains_early": True}
     ),
     "mp3312l-pwm": Case([boards.MP3312L_PWM | {"enable_gpio": GPIO}], 19.8, 0.04),
-    "mp3312l-rounded": Case([boards.MP3312L_PWM | {"pwm": STATED}], 19.8, 0.12, quirks=ROUNDING),
+    "mp3312l-rounded": Case(
+        [boards.MP3312L_PWM | {"pwm": STATED, "enable_gpio": GPIO}], 19.8, 0.12, quirks=ROUNDING
+    ),
     "mp3022": Case(
         [boards.MP3022 | {"enable_gpio": GPIO}], 20, 0.32, {}, {"mosi_idles_high": True}
     ),
@@ -147,7 +149,10 @@ class Abuse:
 
     @property
     def full_ma(self):
-        return self.case.full_ma * (1 if self.case.settings.get("strobe") else self.share)
+        strobe = self.case.settings.get("strobe")
+        if strobe is WIDTH:
+            return min(self.case.full_ma, 45 * self.share * strobe["max_duty"])
+        return self.case.full_ma * (1 if strobe else self.share)
 
     def cap(self, average_ma):
         for model in self.rig.models:
@@ -285,12 +290,15 @@ class Abuse:
         self.do(rig.wait, 3)
         level, limit = light.brightness / 1000, light.limit[0] / 1000
         share = level * limit if light.scale.by_width else min(level, limit)
+        if self.case.settings.get("strobe") is PANEL:
+            # A claim of longer pulses than the panel's dims it.
+            share *= PANEL["pulse_us"] / light.scale.timing.pulse_us
         # A single chip's eyes are pulsed apart, so the brighter one is at the target.
         brightest_ma = max(max(model.currents_ma().values()) for model in rig.models)
         step_ma = self.case.step_ma * light.lit
         assert brightest_ma == pytest.approx(self.full_ma * share * light.lit, abs=step_ma)
         assert light.limit[1] in ("", "peak-current", "refresh-rate", "thermal")
-        assert limit <= HEAT[self.celsius]
+        assert limit <= HEAT[self.celsius] or not light.lit
         self.check()
 
 

@@ -235,8 +235,7 @@ class I2cDriver(Driver[S]):
     def _wake(self) -> None:
         for chip in self._on_enable_line:
             chip._before_waking()
-        self._enable_pin.set(True)
-        self._await_answer()
+        self._wake_by(lambda: self._enable_pin.set(True))
         if not self.wakes_dark:
             self._darken_by_bus()
         for chip in self._on_enable_line:
@@ -251,9 +250,13 @@ class I2cDriver(Driver[S]):
     def _before_waking(self) -> None:
         pass
 
-    def _await_answer(self) -> None:
+    def _wake_by(self, raise_pin: Callable[[], None]) -> None:
         wait_ms = self.settings.enable_wait_ms
-        self.hardware.sleep(wait_ms / 1000 if wait_ms else self.wake_s)
+        try:
+            raise_pin()
+        finally:
+            # It may have risen all the same.
+            self.hardware.sleep(wait_ms / 1000 if wait_ms else self.wake_s)
         self._answers(_WAKE_TRIES)
 
     def _sleep(self) -> None:
@@ -262,9 +265,9 @@ class I2cDriver(Driver[S]):
             self._shadow = {}
 
     def _shut_down(self) -> None:
+        super()._shut_down()
         for chip in self._on_enable_line:
             chip._shadow = {}
-        super()._shut_down()
         self._latch = None
 
     def _identify(self) -> None:

@@ -146,4 +146,8 @@ class Mp3022(Driver[Settings]):
     def _send(self, output: Output) -> None:
         assert self._spi
         bits = _QUICK_SHUTDOWN if output.code is None else self.settings.control_bits(output.code)
-        self._spi.send(waveform(bits, self.settings.spi_hz), self.settings.spi_hz)
+        try:
+            self._spi.send(waveform(bits, self.settings.spi_hz), self.settings.spi_hz)
+        finally:
+            # On a controller that idles high, a shorter gap before the next frame would be a bit.
+            self.hardware.sleep(_LONG_S)

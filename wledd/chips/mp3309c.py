@@ -7,6 +7,7 @@ from pydantic import Field
 
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding
+from wledd.chips.driver import CYCLE_S
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen
@@ -152,8 +153,10 @@ class Mp3309cPwm(Mp3309c):
         return not self._pwm.duty
 
     def _wake(self) -> None:
-        self._pwm.dim(self._duties[0] / _DUTY_STEPS)
-        self._await_answer()
+        if self._expected.get(EN) != 0:
+            # It may have been cut while enabled, and must forget that level first.
+            self.hardware.sleep(CYCLE_S)
+        self._wake_by(lambda: self._pwm.dim(self._duties[0] / _DUTY_STEPS))
 
     def _sleep(self) -> None:
         self._pwm.idle()

@@ -49,8 +49,9 @@ def decide(scale: Scale, wish: Wish, chips: Sequence[_Chip]) -> list[Frame] | No
     outputs = scale.outputs(wish.brightness, guard)
     if wish.at_once or too_bright:
         outputs = [out._replace(at_once=out.code is not None) for out in outputs]
-    # A limit that cannot be sent is enforced by darkness.
-    cut = [i for i in too_bright if chips[i].state is State.OFFLINE and chips[i].can_cut]
+    # A limit that cannot be sent is enforced by darkness, as is one that never has been.
+    lost = [i for i in unsure if chips[i].state is State.OFFLINE and chips[i].can_cut]
+    cut = [i for i in lost if i in too_bright or chips[i].most_ma is None]
     seen = scale.combined(wish.brightness, guard)
     return share_out(outputs, seen, chips, scale.settings.chips_go_together, cut)
 

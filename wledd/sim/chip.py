@@ -16,6 +16,7 @@ from wledd.sim.wiring import PINS, Wire, Wiring
 
 MAX_VIOLATIONS = MOST_KEPT
 
+_LIMITS = ("amplitude", "average", "current")
 _DARKEN_EVERY_STRING = frozenset({"over-temperature", "output-short", "under-voltage"})
 _DARKEN_ONE_STRING = frozenset({"led-open", "led-short", "led-ground"})
 
@@ -143,7 +144,10 @@ class ChipModel(ABC):
             self._set_undriven_pins(now)
             self._advance(now)
             foreseeable = self.wiring.strobe is not None and self.wiring.strobe.watched
-            self._observe(now, self._blame.excuse if foreseeable else "the panel's pulses")
+            causes: dict[str, str | None] = dict.fromkeys(_LIMITS, "the panel's pulses")
+            if foreseeable:
+                causes["average"] = self._blame.excuse
+            self._blame.observe(self._excesses(now), now, causes)
 
     def rewire(self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal]) -> None:
         """Take new limits, resistors and pins, given what the host's outputs carry now."""
