@@ -5,7 +5,7 @@ BIN := .venv/bin
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
 	brightnessctl git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test lint test-system soak bench docs install uninstall clean
+.PHONY: demo test lint test-system test-arm64 test-desktop deb soak bench docs install uninstall clean
 
 demo: .venv/.run
 	@$(BIN)/wledctl demo
@@ -20,7 +20,16 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 test-system: .venv/.test
-	tests/system/run
+	tests/system/run debian13 debian12
+
+test-arm64: .venv/.test
+	tests/system/run arm64
+
+test-desktop: .venv/.test
+	tests/system/run desktop
+
+deb: .venv/.run
+	scripts/build-deb dist
 
 soak: .venv/.test
 	$(BIN)/python -m tests.core.soak $(ARGS)

@@ -93,6 +93,8 @@ case ${1:-} in
 esac
 
 need_root
+[ ! -e /usr/lib/python3/dist-packages/wledd/__init__.py ] ||
+  fail 1 "wledd is installed as a package; upgrade that, or first run: apt remove wledd"
 install_packages
 install_program
 exec "$venv/bin/wledctl" install "$@"

@@ -1,3 +1,3 @@
 """A backlight daemon for MPS white-LED driver chips."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

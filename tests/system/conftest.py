@@ -1,4 +1,4 @@
-"""Fixtures for the tests that run as root in the guest, after scripts/install.sh."""
+"""Fixtures for the tests that run as root in the guest, with wledd installed."""
 
 import os
 import shutil
@@ -8,7 +8,20 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import BACKLIGHTS, CONFIG, STATE, Board, Daemon, Trace, output, run
+from tests.system.guest import (
+    BACKLIGHTS,
+    CONFIG,
+    DEBS,
+    STATE,
+    Board,
+    Daemon,
+    Trace,
+    apt,
+    output,
+    run,
+    wait_for,
+)
+from tests.system.seat import Seat
 
 NETLINK_KOBJECT_UEVENT = 15
 
@@ -29,6 +42,7 @@ def board():
         gpio_chip=found["GPIO_CHIP"],
         spi_dev=found["SPI_DEV"],
         light=Path(found["LIGHT"]),
+        uart=found["UART"],
     )
 
 
@@ -60,11 +74,40 @@ def ordinary_backlight():
     run("modprobe", "--remove", "testbacklight")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def placeholder_module():
     """The placeholder module, built through DKMS and left unloaded."""
-    run("wledctl", "install", "--placeholder", "wledd")
-    run("modprobe", "--remove", "wledd_placeholder")
+    if run("modinfo", "wledd_placeholder", check=False).returncode:
+        if not Path("/opt/wledd").exists():
+            apt("install", *DEBS.glob("wledd-dkms_*.deb"))
+        run("wledctl", "install", "--placeholder", "wledd")
+        run("modprobe", "--remove", "wledd_placeholder")
+
+
+@pytest.fixture
+def unplug_panel():
+    """Adds the virtual panel. It goes at the end, or when this function is called."""
+
+    def unplug():
+        for console in Path("/sys/class/vtconsole").glob("vtcon*"):
+            if "frame buffer" in (console / "name").read_text():
+                (console / "bind").write_text("0")
+        wait_for(lambda: run("modprobe", "--remove", "vkms", check=False).returncode == 0)
+
+    run("modprobe", "vkms")
+    run("udevadm", "settle")
+    yield unplug
+    unplug()
+
+
+@pytest.fixture
+def seat(unplug_panel, daemon):
+    """A login on the virtual panel. Its log is shown when a test fails."""
+    seat = Seat()
+    yield seat
+    print(seat.log[-3000:])
+    seat.logout()
+    daemon.systemctl("stop")
 
 
 @pytest.fixture

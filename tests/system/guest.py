@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[2]
+DEBS = Path("/share/debs")
 CONFIG = Path("/etc/wledd/wledd.toml")
 STATE = Path("/var/lib/wledd")
 TREE = Path("/run/wledd/backlight")
@@ -17,11 +18,11 @@ MANAGER_PATH = "/org/wledd/Backlight1"
 MP3309C, MP3314A, MP3318, LIGHT_SENSOR = 0x17, 0x28, 0x36, 0x29
 
 
-def run(*command, user="root", check=True):
+def run(*command, user="root", check=True, timeout_s=900):
     """Run a command. Other users are `seated` (active login), `viewer` (video) and `stranger`."""
     prefix = {"root": [], "seated": ["at-seat"]}.get(user, ["runuser", "-u", user, "--"])
     result = subprocess.run(
-        [*prefix, *map(str, command)], capture_output=True, text=True, cwd="/", timeout=600
+        [*prefix, *map(str, command)], capture_output=True, text=True, cwd="/", timeout=timeout_s
     )
     if check:
         assert result.returncode == 0, f"{command} failed:\n{result.stdout}{result.stderr}"
@@ -30,6 +31,10 @@ def run(*command, user="root", check=True):
 
 def output(*command, user="root"):
     return run(*command, user=user).stdout.strip()
+
+
+def apt(*arguments):
+    return output("apt-get", "--yes", "--quiet", *arguments)
 
 
 def wait_for(condition, timeout_s=60):
@@ -95,6 +100,14 @@ class Daemon(Unit):
         ping = ("busctl", "call", BUS_NAME, MANAGER_PATH, "org.freedesktop.DBus.Peer", "Ping")
         wait_for(lambda: run(*ping, check=False).returncode == 0)
 
+    def restart_bus(self):
+        run("systemctl", "restart", "dbus")
+        self.wait_on_bus()
+        # These do not survive the loss of the bus by themselves.
+        run("systemctl", "reset-failed")
+        run("systemctl", "restart", "systemd-logind", "polkit")
+        wait_for(lambda: "wledd" in run("systemd-inhibit", "--list", check=False).stdout)
+
     def busctl(self, verb, member, *arguments, backlight="panel", user="root", check=True):
         """Such as busctl("call", "Step", "i", -1) or busctl("set-property", "Power", "b", 0)."""
         address = (BUS_NAME, f"{MANAGER_PATH}/{backlight}", BUS_NAME, member)
@@ -114,7 +127,7 @@ class Board:
     gpio_chip: str
     spi_dev: str
     light: Path
-    uart: str = "/dev/ttyS1"
+    uart: str
 
     def i2cget(self, address, register):
         return int(output("i2cget", "-f", "-y", self.i2c_bus, address, register), 16)
@@ -127,7 +140,7 @@ class Board:
 
     def uart_bytes(self):
         """Everything the UART has sent since boot."""
-        return Path("/job/ttyS1.bin").read_bytes()
+        return Path("/job/uart.bin").read_bytes()
 
     def panel_config(self, settings=""):
         """A linear backlight `panel` at 300 of 1000, on the MP3309C, with any further settings."""

@@ -176,7 +176,9 @@ def test_what_the_uart_sent_decodes_to_the_level(daemon, board):
 def test_what_spidev_sent_decodes_to_the_level(daemon, board, trace):
     def decoded_ma():
         model = mp3022.Model(boards.MP3022, lambda: 0)
-        for clock_hz, data in re.findall(r"mosi hz=(\d+) at=\d+ (\w+)", "\n".join(trace.lines())):
+        # The mode is SPI_MOSI_IDLE_LOW.
+        sent = re.findall(r"mode=0x20000 hz=(\d+) at=\d+ (\w+)", "\n".join(trace.lines()))
+        for clock_hz, data in sent:
             bits = f"{int(data, 16):0{4 * len(data)}b}"
             model.feed([(bit == "1", 1 / int(clock_hz)) for bit in bits])
         assert model.violations == []

@@ -45,10 +45,11 @@ def test_installing_other_names_replaces_the_devices(placeholder):
     names = ("--placeholder", "left", "--placeholder", "right-eye")
     run("wledctl", "install", *names, "--placeholder-max", 4095)
     maxima = {path.name: (path / "max_brightness").read_text() for path in BACKLIGHTS.iterdir()}
+    maxima.pop("lcd", None)  # The arm64 guest's devicetree has one of its own.
     assert maxima == {"left": "4095\n", "right-eye": "4095\n"}
 
 
-def test_the_name_of_another_drivers_backlight_is_refused(ordinary_backlight):
+def test_the_name_of_another_drivers_backlight_is_refused(placeholder_module, ordinary_backlight):
     result = run("wledctl", "install", "--placeholder", "ordinary", check=False)
     assert result.returncode == 2
     assert "another driver" in result.stderr

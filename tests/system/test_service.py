@@ -8,14 +8,28 @@ from pathlib import Path
 import pytest
 
 from tests import boards
-from tests.system.guest import MP3309C, MP3314A, MP3318, STATE, TREE, output, run, wait_for
+from tests.system.guest import (
+    BUS_NAME,
+    MANAGER_PATH,
+    MP3309C,
+    MP3314A,
+    MP3318,
+    STATE,
+    TREE,
+    output,
+    run,
+    wait_for,
+)
+from tests.system.seat import switch_to
 
 
 def test_permissions_for_each_kind_of_user(daemon, board):
     def allowed(user, *call):
         done = daemon.busctl(*call, user=user, check=False)
         refusal = (done.stdout + done.stderr).lower()
-        assert done.returncode == 0 or "denied" in refusal or "only" in refusal
+        assert done.returncode == 0 or any(
+            w in refusal for w in ("denied", "only", "authentication")
+        )
         return done.returncode == 0
 
     daemon.start(board.panel_config())
@@ -35,6 +49,34 @@ def test_permissions_for_each_kind_of_user(daemon, board):
         assert (run("wledctl", "reload", user=user, check=False).returncode == 0) == may_administer
         write = run("sh", "-c", f"echo 500 > {TREE}/panel/brightness", user=user, check=False)
         assert (write.returncode == 0) == may_write
+
+
+def test_a_new_rule_or_the_end_of_the_login_ends_a_users_right(daemon, board, seat):
+    def may_set():
+        call = ("busctl", "call", BUS_NAME, f"{MANAGER_PATH}/panel", BUS_NAME, "Step", "i", 1)
+        return seat.run(*call, check=False).returncode == 0
+
+    daemon.start(board.panel_config())
+    seat.login("exec sleep infinity")
+    wait_for(may_set)
+    rule = Path("/etc/polkit-1/rules.d/10-deny.rules")
+    rule.write_text(
+        'polkit.addRule(function (a) { if (a.id == "org.wledd.backlight1.set") return "no"; });'
+    )
+    try:
+        wait_for(lambda: not may_set(), timeout_s=30)
+    finally:
+        rule.unlink()
+    wait_for(may_set)
+    switch_to(2)
+    wait_for(lambda: not may_set(), timeout_s=30)
+
+
+def test_a_challenge_says_so(daemon, board):
+    daemon.start(board.panel_config())
+    send = ("dbus-send", "--system", "--print-reply", f"--dest={BUS_NAME}", f"{MANAGER_PATH}/panel")
+    refusal = run(*send, f"{BUS_NAME}.ClearFaults", user="stranger", check=False).stderr
+    assert "org.freedesktop.DBus.Error.InteractiveAuthorizationRequired" in refusal
 
 
 def test_the_watchdog_replaces_a_hung_daemon_and_the_level_stays(daemon, board, trace):
@@ -77,11 +119,11 @@ def test_a_fault_set_with_i2cset_switches_off_until_it_is_cleared(daemon, board)
     chip = boards.MP3318 | {"i2c_bus": board.i2c_bus}
     daemon.start(boards.board(chip, fault_poll_ms=200, faults={"retries": 1, "retry_ms": 200}))
     wait_for(lambda: board.i2cget(MP3318, 0x10) == 0x0D)
-    board.i2cset(MP3318, 0x1F, 0x02)
+    board.i2cset(MP3318, 0x1F, 0x20)
     wait_for(lambda: "off until" in daemon.journal())
     wait_for(lambda: board.i2cget(MP3318, 0x10) == 0x0C)
-    assert (daemon.get("Faults"), daemon.get("Health")) == (["over-current"], "degraded")
-    entry = json.loads(output("journalctl", "-o", "json", "-n", 1, "WLEDD_FAULT=over-current"))
+    assert (daemon.get("Faults"), daemon.get("Health")) == (["output-short"], "degraded")
+    entry = json.loads(output("journalctl", "-o", "json", "-n", 1, "WLEDD_FAULT=output-short"))
     assert (entry["WLEDD_BACKLIGHT"], entry["WLEDD_CHIP"], entry["PRIORITY"]) == (
         "panel",
         "mp3318",
@@ -112,6 +154,7 @@ def test_auto_brightness_follows_the_kernels_light_sensor(daemon, board, sensor)
         run("systemctl", "restart", "iio-sensor-proxy")
     daemon.start(board.panel_config(f'ambient = {{ sensor = "{sensor}" }}'))
     wait_for(lambda: daemon.get("Lux") == 100 and abs(daemon.get("Brightness") - 450) <= 30)
+    assert "sensor" not in daemon.journal()
     if sensor == "sensor-proxy":
         run("systemctl", "restart", "iio-sensor-proxy")
     board.set_lux(10_000)
@@ -124,11 +167,7 @@ def test_a_bus_restart_touches_no_register(daemon, board, trace):
     wait_for(lambda: daemon.get("ActualBrightness") == 300)
     process = daemon.show("MainPID")
     trace.clear()
-    run("systemctl", "restart", "dbus")
-    daemon.wait_on_bus()
+    daemon.restart_bus()
     assert (trace.i2c_writes(MP3309C), daemon.show("MainPID")) == ([], process)
-    # These do not survive the loss of the bus by themselves.
-    run("systemctl", "restart", "systemd-logind", "polkit")
-    wait_for(lambda: "wledd" in run("systemd-inhibit", "--list", check=False).stdout)
     daemon.busctl("set-property", "Brightness", "u", 1000, user="seated")
     wait_for(lambda: board.i2cget(MP3309C, 0x00) == 0xFC)

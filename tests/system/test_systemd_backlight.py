@@ -1,12 +1,13 @@
 """systemd-backlight leaves mirrored devices to wledd, and only those."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.system.guest import Unit
+from tests.system.guest import CHECKOUT, Unit
 
-WLEDCTL = Path("/opt/wledd/bin/wledctl")
+WLEDCTL = Path(shutil.which("wledctl")).resolve()
 
 
 @pytest.fixture
@@ -37,6 +38,13 @@ def test_a_mirrored_device_is_skipped(daemon, board, restores):
 def test_other_devices_are_restored(daemon, board, restores):
     daemon.configure(board.panel_config('mirror = "another"'))
     assert restores()
+
+
+def test_a_config_that_describes_no_board_yet_is_no_error(daemon, restores):
+    daemon.configure((CHECKOUT / "config/wledd.toml").read_text())
+    unit = Unit("systemd-backlight@backlight:ordinary.service")
+    assert restores()
+    assert "wledctl" not in unit.journal()
 
 
 @pytest.mark.parametrize("stand_in", [None, "#!/bin/sh\nexit 1\n"], ids=["missing", "broken"])

@@ -28,7 +28,7 @@ def test_hardening_allows_the_hardware_even_when_its_drivers_load_late(
     run("modprobe", "--remove", "--all", "testbacklight", "testboard", "i2c-dev")
     daemon.override(
         "[Service]\nRestart=no\nWatchdogSec=0\nExecStart=\n"
-        f"ExecStart=/opt/wledd/bin/python {probe} {request}\n"
+        f"ExecStart=/usr/bin/python3 {probe} {request}\n"
     )
     daemon.systemctl("start")
 

@@ -1,6 +1,8 @@
-"""Man pages and shell completions, made from the parsers."""
+"""Man pages and shell completions, made from the parsers. Run it to write them under a folder."""
 
 import argparse
+import sys
+from pathlib import Path
 from typing import Any
 
 import shtab
@@ -44,3 +46,10 @@ def _manpage(parser: argparse.ArgumentParser, section: int) -> str:
         "description": parser.description,
     }
     return str(Manpage(parser, _data=data, format="single-commands-section")) + "\n"
+
+
+if __name__ == "__main__":
+    for relative, text in files().items():
+        path = Path(sys.argv[1], relative)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")

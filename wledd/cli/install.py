@@ -11,11 +11,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from wledd.cli import generated
 from wledd.errors import Failure, UsageError
 from wledd.resources import shipped
 
 SYSTEM_ROOT = Path("/")
+# The Debian package has placed the system files itself, and apt removes them.
+_PACKAGED = Path(__file__).is_relative_to("/usr/lib/python3/dist-packages")
 
 # Paths are relative to the root. Units stay out of /etc, which is left to the administrator.
 CONFIG = "etc/wledd/wledd.toml"
@@ -45,6 +46,7 @@ DKMS_PACKAGE = f"{DKMS_NAME}/{DKMS_VERSION}"
 MODULE_SOURCE = f"usr/src/{DKMS_NAME}-{DKMS_VERSION}"
 MODULE_OPTIONS = f"etc/modprobe.d/{DKMS_NAME}.conf"
 MODULE_AUTOLOAD = f"usr/local/lib/modules-load.d/{DKMS_NAME}.conf"
+_PACKAGED_AUTOLOAD = f"etc/modules-load.d/{DKMS_NAME}.conf"
 LOADED_MODULE = Path("/sys/module", MODULE)
 MAX_PLACEHOLDERS = 16
 MAX_KERNEL_BRIGHTNESS = 2**31 - 1
@@ -58,6 +60,9 @@ def install(root: Path, placeholders: Sequence[str], placeholder_max: int) -> No
         live = root == SYSTEM_ROOT
         if live and placeholders:
             _check_module_can_be_added(placeholders)
+        if live and _PACKAGED:
+            _add_to_package(placeholders, placeholder_max)
+            return
 
         programs = _programs_folder()
         _warn_if_hidden(programs)
@@ -85,6 +90,8 @@ def uninstall(root: Path) -> None:
         live = root == SYSTEM_ROOT
         if not root.exists():
             raise UsageError(f"--root {root} does not exist")
+        if live and _PACKAGED:
+            raise Failure("wledd came from a package; run: apt remove wledd wledd-dkms")
         if live:
             _stop_service()
             _remove_module()
@@ -95,6 +102,14 @@ def uninstall(root: Path) -> None:
         for relative in (CONFIG, STATE):
             if (root / relative).exists():
                 print(f"kept {root / relative}")
+
+
+def _add_to_package(placeholders: Sequence[str], maximum: int) -> None:
+    if placeholders:
+        options, autoload = _module_settings(placeholders, maximum).values()
+        _place(SYSTEM_ROOT, {MODULE_OPTIONS: options, _PACKAGED_AUTOLOAD: autoload})
+        _load_module(placeholders, maximum)
+    _start_if_configured()
 
 
 def _check_placeholders(names: Sequence[str], maximum: int) -> None:
@@ -124,7 +139,10 @@ def _checked_root(root: Path) -> Path:
 
 def _check_module_can_be_added(names: Sequence[str]) -> None:
     release = os.uname().release
-    if not shutil.which("dkms") or not Path("/lib/modules", release, "build").exists():
+    if _PACKAGED:
+        if not any(Path("/lib/modules", release).glob(f"updates/**/{MODULE}.ko*")):
+            raise Failure(f"placeholders need the packages wledd-dkms and linux-headers-{release}")
+    elif not shutil.which("dkms") or not Path("/lib/modules", release, "build").exists():
         raise Failure(
             "placeholders need DKMS and this kernel's headers: "
             f"apt-get install dkms linux-headers-{release}"
@@ -162,6 +180,10 @@ def _system_files() -> dict[str, str]:
     files = {target: _shipped_text(source) for target, source in SHIPPED_FILES.items()}
     for xml in sorted(shipped("dbus").glob("*.xml")):
         files[f"usr/share/dbus-1/interfaces/{xml.name}"] = _shipped_text(f"dbus/{xml.name}")
+    try:
+        from wledd.cli import generated
+    except ModuleNotFoundError as error:
+        raise Failure(f"the man pages and completions need {error.name}; install it") from None
     for relative, text in generated.files().items():
         files[f"usr/local/share/{relative}"] = text
     return files
@@ -290,6 +312,10 @@ def _build_and_load_module(names: Sequence[str], maximum: int, *, rebuild: bool)
         _remove_module()
     if not Path("/var/lib/dkms", DKMS_NAME, f"kernel-{_kernel_and_machine()}").exists():
         _run("dkms", "install", DKMS_PACKAGE)
+    _load_module(names, maximum)
+
+
+def _load_module(names: Sequence[str], maximum: int) -> None:
     if not _systemd_is_running():
         return
     # Desktops look for backlights once, at login, so leave unchanged devices in place.

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
  * Controllers with nothing behind them, so that the kernel's own PWM, GPIO and spidev
- * interfaces exist in the guest. Written for Linux 6.1.
+ * interfaces exist in the guest. It builds on Linux 6.1 and 6.12.
  */
 #include <linux/gpio/driver.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
 #include <linux/pwm.h>
 #include <linux/spi/spi.h>
+#include <linux/version.h>
 
 static int apply_pwm(struct pwm_chip *chip, struct pwm_device *pwm, const struct pwm_state *state)
 {
@@ -16,8 +17,27 @@ static int apply_pwm(struct pwm_chip *chip, struct pwm_device *pwm, const struct
 	return 0;
 }
 
-static const struct pwm_ops pwm_ops = { .apply = apply_pwm, .owner = THIS_MODULE };
-static struct pwm_chip pwm = { .ops = &pwm_ops, .npwm = 4 };
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 9, 0)
+static int add_pwm(struct device *dev)
+{
+	static const struct pwm_ops ops = { .apply = apply_pwm, .owner = THIS_MODULE };
+	static struct pwm_chip pwm = { .ops = &ops, .npwm = 4 };
+
+	pwm.dev = dev;
+	return devm_pwmchip_add(dev, &pwm);
+}
+#else
+static int add_pwm(struct device *dev)
+{
+	static const struct pwm_ops ops = { .apply = apply_pwm };
+	struct pwm_chip *pwm = devm_pwmchip_alloc(dev, 4, 0);
+
+	if (IS_ERR(pwm))
+		return PTR_ERR(pwm);
+	pwm->ops = &ops;
+	return devm_pwmchip_add(dev, pwm);
+}
+#endif
 
 static unsigned long levels;
 
@@ -47,7 +67,7 @@ static int transfer(struct spi_controller *controller, struct spi_device *spi, s
 	unsigned int at;
 
 	for (at = 0; t->tx_buf && at < t->len; at += 64)
-		trace_printk("mosi hz=%u at=%u %*phN\n", t->speed_hz, at,
+		trace_printk("mosi mode=%#x hz=%u at=%u %*phN\n", spi->mode, t->speed_hz, at,
 			     (int)min(64u, t->len - at), (const u8 *)t->tx_buf + at);
 	return 0;
 }
@@ -56,7 +76,7 @@ static int add_spi(struct device *dev)
 {
 	/* spidev binds only to the parts it lists; this is one of them. */
 	struct spi_board_info info = { .modalias = "dh2228fv", .max_speed_hz = 10000000 };
-	struct spi_controller *controller = devm_spi_alloc_master(dev, 0);
+	struct spi_controller *controller = __devm_spi_alloc_controller(dev, 0, false);
 	int err;
 
 	if (!controller)
@@ -64,6 +84,9 @@ static int add_spi(struct device *dev)
 	controller->bus_num = 0;
 	controller->num_chipselect = 1;
 	controller->mode_bits = SPI_CPOL | SPI_CPHA;
+#ifdef SPI_MOSI_IDLE_LOW
+	controller->mode_bits |= SPI_MOSI_IDLE_LOW;
+#endif
 	controller->transfer_one = transfer;
 	err = devm_spi_register_controller(dev, controller);
 	if (err)
@@ -75,9 +98,8 @@ static int probe(struct platform_device *pdev)
 {
 	struct device *dev = &pdev->dev;
 
-	pwm.dev = gpio.parent = dev;
-	return devm_pwmchip_add(dev, &pwm) ?: devm_gpiochip_add_data(dev, &gpio, NULL) ?:
-	       add_spi(dev);
+	gpio.parent = dev;
+	return add_pwm(dev) ?: devm_gpiochip_add_data(dev, &gpio, NULL) ?: add_spi(dev);
 }
 
 static struct platform_driver driver = { .probe = probe, .driver.name = "testboard" };

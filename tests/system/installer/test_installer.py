@@ -64,7 +64,7 @@ def test_uninstalling_leaves_only_the_config_and_the_state(
     run(SCRIPT, "--uninstall")
 
     places = ("/etc", "/opt", "/run/wledd", "/usr", "/var/lib", "/sys/module")
-    search = ("(", "-path", "/opt/tests", "-o", "-name", "linux-headers-*", ")", "-prune", "-o")
+    search = ("(", "-name", "linux-headers-*", ")", "-prune", "-o")
     left = run("find", *places, *search, "-iname", "*wled[dc]*", "-print", check=False).stdout
     assert set(left.split()) == {"/etc/wledd", str(CONFIG), str(STATE)}
     assert (STATE / "saved").exists()

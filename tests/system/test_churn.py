@@ -1,0 +1,61 @@
+"""Clients, reloads, hotplug and bus restarts come and go, and the daemon stays the same size."""
+
+import re
+from pathlib import Path
+
+from evdev import UInput
+from evdev.ecodes import EV_KEY, KEY_BRIGHTNESSUP
+
+from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, run, wait_for
+
+CALL = f"busctl call {BUS_NAME} {MANAGER_PATH}/panel {BUS_NAME} SetBrightness uu"
+
+
+def size(process):
+    """Descriptors, threads and resident kB."""
+    status = Path(f"/proc/{process}/status").read_text()
+    threads, resident = (
+        int(re.search(rf"{key}:\s+(\d+)", status)[1]) for key in ("Threads", "RssAnon")
+    )
+    return len(list(Path(f"/proc/{process}/fd").iterdir())), threads, resident
+
+
+def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
+    def config(number):
+        # Each reload has a thermometer, and so a thread, of its own.
+        Path(f"/run/heat{number}").write_text("30000")
+        return board.panel_config(f"""
+            mirror = "ordinary"
+            display = {{}}
+            keys = {{}}
+            ambient = {{ sensor = "bh1780", auto = false }}
+            thermal = {{ sensor = "/run/heat{number}", curve = [[45, 100], [60, 30]] }}
+        """)
+
+    def churn(first, calls):
+        run(
+            "sh", "-ec", f"for n in $(seq {calls}); do {CALL} $((n % 1000)) 0; done", timeout_s=1500
+        )
+        run("sh", "-ec", f"for n in $(seq 10); do {CALL} 9 0; done", user="seated")
+        for number in range(first, first + 8):
+            daemon.configure(config(number))
+            run("busctl", "call", BUS_NAME, MANAGER_PATH, "org.wledd.Manager1", "Reload")
+            run("modprobe", "testbacklight")
+            with UInput({EV_KEY: [KEY_BRIGHTNESSUP]}):
+                run("udevadm", "settle")
+            run("modprobe", "--remove", "testbacklight")
+        for _ in range(2):
+            daemon.restart_bus()
+
+    daemon.start(config(0))
+    process = daemon.show("MainPID")
+    churn(1, 100)
+    descriptors, threads, resident_kb = size(process)
+    churn(9, 2000)
+    wait_for(lambda: size(process)[0] <= descriptors and size(process)[1] <= threads <= 6)
+    # The tables of callers fill up to their limits, which takes under half of this.
+    assert size(process)[2] - resident_kb < 1500
+    run("wledctl", "set", 1000)
+    wait_for(lambda: board.i2cget(MP3309C, 0) == 0xFC)
+    wait_for(lambda: '"brightness": 1000' in (STATE / "state.json").read_text())
+    assert (daemon.get("Health"), daemon.show("MainPID")) == ("ok", process)

@@ -1,0 +1,100 @@
+"""The Debian packages, from install to purge. Each test leaves `wledd` installed."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.system.guest import (
+    BACKLIGHTS,
+    CHECKOUT,
+    CONFIG,
+    DEBS,
+    MP3309C,
+    STATE,
+    apt,
+    output,
+    run,
+    wait_for,
+)
+
+(WLEDD,) = DEBS.glob("wledd_*.deb")
+(DKMS,) = DEBS.glob("wledd-dkms_*.deb")
+
+
+@pytest.fixture
+def chosen(daemon, board):
+    """A running daemon, whose user has chosen 580."""
+    daemon.start(board.panel_config())
+    run("wledctl", "set", 580)
+    wait_for((STATE / "state.json").exists)
+    yield daemon
+    apt("install", "--allow-downgrades", WLEDD)
+
+
+def runs_as_before(daemon, board):
+    daemon.wait_on_bus()
+    wait_for(lambda: daemon.get("ActualBrightness") == 580)
+    return CONFIG.read_text() == board.panel_config() and board.i2cget(MP3309C, 0) == 0x8C
+
+
+def leftovers():
+    places = ("/etc", "/opt", "/run/wledd", "/usr", "/var/lib", "/sys/module")
+    skip = ("(", "-name", "linux-headers-*", "-o", "-path", "/var/lib/dpkg", ")", "-prune", "-o")
+    found = run("find", *places, *skip, "-iname", "*wled[dc]*", "-print", check=False)
+    return set(found.stdout.split())
+
+
+def test_the_daemon_needs_none_of_the_optional_libraries(daemon, board):
+    blocked = (
+        "import sys; sys.modules.update(dict.fromkeys('rich vcd shtab argparse_manpage'.split()))"
+    )
+    program = Path("/run/bare-wledd")
+    program.write_text(f"{blocked}\nfrom wledd.cli.wledd import main\nmain()\n")
+    daemon.override(f"[Service]\nExecStart=\nExecStart=/usr/bin/python3 {program}\n")
+    daemon.start(board.panel_config())
+    wait_for(lambda: board.i2cget(MP3309C, 0) == 0x84)
+    assert "pip" not in output("dpkg-deb", "--field", WLEDD, "Depends")
+    assert "pip install pyvcd" in run("wledd", "--simulate", "--vcd", "/tmp/x", check=False).stderr
+
+
+def test_an_upgrade_restarts_the_daemon_without_a_blink(chosen, board, trace, tmp_path):
+    run("dpkg-deb", "--raw-extract", WLEDD, tmp_path / "later")
+    run("sed", "-i", "s/^Version: .*/&+1/", tmp_path / "later/DEBIAN/control")
+    run("dpkg-deb", "-Znone", "--build", tmp_path / "later", tmp_path / "later.deb")
+    process = chosen.show("MainPID")
+    trace.clear()
+    apt("install", tmp_path / "later.deb")
+    assert runs_as_before(chosen, board)
+    assert chosen.show("MainPID") != process
+    assert set(trace.i2c_writes(MP3309C)) <= {(0x00, 0x8C)}
+
+
+def test_removal_keeps_the_config_and_the_state(chosen, board):
+    assert "apt remove" in run("wledctl", "uninstall", check=False).stderr
+    apt("remove", "wledd")
+    assert chosen.show("ActiveState") == "inactive"
+    assert not Path("/usr/lib/python3/dist-packages/wledd").exists()
+    apt("install", WLEDD)
+    assert runs_as_before(chosen, board)
+
+
+def test_purging_leaves_nothing_and_a_first_install_waits_for_a_board(chosen, placeholder_module):
+    apt("purge", "wledd", "wledd-dkms")
+    assert leftovers() == set()
+    assert "Describe your board" in apt("install", WLEDD)
+    assert (chosen.show("UnitFileState"), chosen.show("ActiveState")) == ("enabled", "inactive")
+    assert "wledd-dkms" in run("wledctl", "install", "--placeholder", "p", check=False).stderr
+
+
+def test_moving_over_from_make_install(chosen, board):
+    apt("remove", "wledd", "wledd-dkms")
+    run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", "--placeholder", "mine")
+    assert "/opt/wledd" in chosen.show("ExecStart")
+    apt("install", WLEDD, DKMS)
+    assert runs_as_before(chosen, board)
+    assert "/usr/bin/wledd" in chosen.show("ExecStart")
+    assert not [path for path in leftovers() if path.startswith(("/opt", "/usr/local"))]
+    assert (chosen.show("UnitFileState"), (BACKLIGHTS / "mine").exists()) == ("enabled", True)
+    refused = run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", check=False)
+    assert "apt remove wledd" in refused.stderr
+    run("modprobe", "--remove", "wledd_placeholder")
