@@ -27,9 +27,9 @@ static int probe(struct platform_device *pdev)
 }
 
 static const struct of_device_id nodes[] = { { .compatible = "wledd,test-panel" }, {} };
-static struct platform_driver driver = {
+static struct platform_driver panel_driver = {
 	.probe = probe,
 	.driver = { .name = "testpanel", .of_match_table = nodes, .dev_groups = panel_groups },
 };
-module_platform_driver(driver);
+module_platform_driver(panel_driver);
 MODULE_LICENSE("Dual MIT/GPL");
