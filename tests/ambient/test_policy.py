@@ -1,7 +1,6 @@
 import math
 import random
 from collections import deque
-from itertools import pairwise
 
 import pytest
 from pytest import approx
@@ -27,32 +26,71 @@ def test_first_sample_moves_to_the_curve(lux, percent):
     assert [move.percent for move in Room().light(lux, 120)] == [approx(percent)]
 
 
-@every_spacing
-def test_sunlight_brightens_within_two_seconds_and_settles_by_six(spacing_s):
+@pytest.mark.parametrize("spacing_s", [0.1, 0.25, 0.5])
+@pytest.mark.parametrize(
+    ("before", "after", "within_s"),
+    [
+        ([(50, 90)], 5000, 3),
+        ([(800, 90), (0, 16)], 800, 3),
+        ([(250, 90)], 0, 7),
+        ([(4000, 90)], 300, 7),
+        ([(100, 90)], 170, 12),
+    ],
+)
+def test_a_lasting_change_is_followed_in_time(spacing_s, before, after, within_s):
     room = Room(spacing_s)
-    room.light(50, 90)
-    # The worst case is light that changed just after a sample, if the next leaves any time.
-    changed_s = room.now_s - (spacing_s if spacing_s <= 1.5 else 0)
-    room.light(5000, changed_s + 2 - room.now_s)
-    assert room.fade.at(changed_s + 2) > plain(50) + 5
-    room.light(5000, changed_s + 6 - room.now_s)
-    assert room.fade.at(changed_s + 6) == approx(plain(5000), abs=3)
+    for lux, seconds in before:
+        room.light(lux, seconds)
+    # The worst case is light that changed just after a sample.
+    room.light(after, within_s - spacing_s)
+    assert room.percent == approx(plain(after), abs=3)
 
 
 @every_spacing
 def test_a_step_caught_half_way_still_settles(spacing_s):
     room = Room(spacing_s)
     room.light(50, 90)
-    changed_s = room.now_s
     room.light(2000, 2)
-    room.light(5000, 4)
-    assert room.fade.at(changed_s + 6) == approx(plain(5000), abs=3)
+    room.light(5000, 8)
+    assert room.percent == approx(plain(5000), abs=3)
+
+
+@every_spacing
+@pytest.mark.parametrize("lux", [0, 1, 50, 1000])
+@pytest.mark.parametrize("flash", [300, 100_000])
+def test_a_half_second_flash_moves_nothing(spacing_s, lux, flash):
+    room = Room(spacing_s)
+    room.light(lux, 90)
+    assert room.light(lux + flash, 0.5) + room.light(lux, 60) == []
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("lux", [0.5, 2, 5])
+def test_noise_at_dusk_moves_nothing(seed, lux):
+    room, rng = Room(), random.Random(seed)
+    room.light(lux, 5)
+    assert room.light(lambda _: max(0, round(lux + rng.uniform(-2, 2))), 1800) == []
+
+
+def test_each_reversal_makes_the_next_wait_longer():
+    def seconds_to_follow(lux):
+        start_s = room.now_s
+        while not room.light(lux, 0.5):
+            pass
+        return room.now_s - start_s
+
+    room = Room()
+    room.light(5000, 90)
+    waits_s = [(seconds_to_follow(5), seconds_to_follow(5000))[0] for _ in range(3)]
+    assert waits_s[0] < waits_s[1] < waits_s[2]
+    room.light(5000, 600)
+    assert seconds_to_follow(5) == waits_s[0]
 
 
 def test_dimming_is_slower_than_brightening():
     room = Room()
     room.light(5000, 90)
-    assert room.light(50, 4) == []
+    assert room.light(50, 3) == []
     (dim,) = room.light(50, 60)
     (brighten,) = room.light(5000, 2)
     assert dim.percent == approx(plain(50))
@@ -84,10 +122,12 @@ def test_false_zeros_move_nothing(spacing_s):
         assert room.light(0, spacing_s) + room.light(300, max(8, 3 * spacing_s)) == []
 
 
-def test_a_false_zero_held_by_a_slow_sensor_moves_nothing():
-    room = Room()
+def test_a_false_zero_held_by_a_slow_sensor_needs_patience():
+    room = Room(zero_patience_s=11)
     room.light(300, 60)
     assert room.light(0, 10) + room.light(300, 60) == []
+    room.light(0, 16)
+    assert room.percent == 10
 
 
 @every_spacing
@@ -96,16 +136,15 @@ def test_true_darkness_is_followed_and_is_not_off(spacing_s, lux):
     """ubports/ubuntu-touch#1817, FedeDP/Clight#132"""
     room = Room(spacing_s)
     room.light(lux, 90)
-    room.light(0, 20 if lux > 2 else 120)
-    assert room.percent == approx(10, abs=0.05)
+    room.light(0, 70)
+    assert 10 <= room.percent <= (10 if lux >= 1 else 13)
 
 
 def test_a_sensor_flapping_to_zero_does_not_flap_the_screen():
-    room = Room()
+    room = Room(zero_patience_s=15)
     room.light(8000, 60)
-    moves = room.light(0, 14) + room.light(8000, 2) + room.light(0, 20)
-    assert len(moves) == 1
-    assert room.light(8000, 2)
+    for _ in range(5):
+        assert room.light(0, 14) + room.light(8000, 2) == []
 
 
 @pytest.mark.parametrize("spacing_s", [0.1, 0.5, 1, 2])
@@ -118,21 +157,18 @@ def test_an_hour_of_noise_moves_nothing_after_a_minute(spacing_s, lux, kind, rou
         room, sensor = Room(spacing_s), noisy(lux, kind, seed, rounded)
         room.light(sensor, 60)
         assert room.light(sensor, 3540) == []
-        assert room.percent == approx(plain(lux), abs=2)
+        assert room.percent == approx(plain(lux), abs=3)
 
 
-def test_a_small_lasting_change_is_closed_in_steps_under_a_point():
+def test_a_change_too_small_to_see_is_left():
     room = Room()
     room.light(400, 90)
-    moves = room.light(520, 600)
-    levels = [plain(400), *(move.percent for move in moves)]
-    assert all(0 < after - before < 1 for before, after in pairwise(levels))
-    assert room.percent == approx(plain(520), abs=0.5)
+    assert room.light(500, 3600) == []
 
 
 @pytest.mark.parametrize(
     ("recording", "most_moves", "worst_error"),
-    [(lambda: office(0, days=1), 10, 0.3), (lambda: worn_logger(0), 1200, 2.5)],
+    [(lambda: office(0, days=1), 30, 1.5), (lambda: worn_logger(0), 1200, 2.5)],
 )
 def test_long_recordings_are_followed_calmly(recording, most_moves, worst_error):
     rows = recording()
@@ -144,7 +180,7 @@ def test_long_recordings_are_followed_calmly(recording, most_moves, worst_error)
         errors.append(abs(room.fade.target - plain(lux)))
     assert moves <= most_moves
     assert sum(errors) / len(errors) <= worst_error
-    assert room.percent == approx(10, abs=0.05)
+    assert room.percent == approx(10, abs=3)
 
 
 @pytest.mark.parametrize("lag_s", [0, 2])

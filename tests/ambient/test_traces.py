@@ -1,3 +1,6 @@
+import zipfile
+from pathlib import Path
+
 import pytest
 
 from wledd.cli import traces
@@ -65,18 +68,19 @@ def test_columns_can_be_named(read):
         ("0,5\n2,6\n", "no header.*line 1"),
         ("t_s,lux left,lux right\n0,1,2\n", "line 1.*--lux-column"),
         ("t_s,lux\n0,5\n\n2,dark\n", "line 4: lux 'dark' is not a number"),
-        ("t_s,lux\n0,5\n2,\n", "line 3: lux '' is not a number"),
         ("t_s,lux\n#DIV/0!,5\n2,5\n", "line 2.*not a number"),
-        ("t_s,lux\n0,nan\n", "line 2.*not a number"),
+        ("t_s,lux\n0,nan\n", "no row has a reading"),
         ("t_s,lux\n0,1_0\n", "line 2.*not a number"),
-        ("t_s,lux\n0,-1\n", "line 2.*negative"),
+        ("t_s,lux\n0,-1.5\n", "line 2.*negative"),
+        ("t_s,sensor,lux\n0,left,1\n1,right,2\n", "rows mix sensors"),
+        ("timestamp,lux\n5000000000000,1\n5000200000000,2\n", "line 2.*--time-unit"),
+        ("timestamp,lux\n2000000000000,1\n2000200000000,2\n", "line 2.*--time-unit"),
         ("t_s,lux\n0,5\n2\n", "line 3: expected 2 values"),
         ("t_s,lux\n0,5,5\n", "line 2: expected 2 values"),
         ("t_s,lux\n0,5\n4,5\n2,5\n", "line 4.*earlier"),
         ("t_s,lux\n0,5\n1e300,5\n", "line 3.*too large"),
         ("t_s;lux\n0;1.234\n2;900\n", "line 2.*decimals or thousands"),
         ("t_s;lux\n0;1,5\n2;2.5\n", "line 3.*decimal mark"),
-        ("time,lux\n01/02/2024 23:00,1\n02/02/2024 01:00,1\n", "line 3.*day/month"),
         ("time,lux\n10:00,1\n10:01,1\n", "line 2.*hours:minutes"),
         ("time,lux\n45443.5,1\n45443.50002,1\n", "line 2.*day number"),
         ("time,lux\n2024-05-31T10:00Z,1\n2024-05-31T10:01,1\n", "line 3.*time zone"),
@@ -91,3 +95,53 @@ def test_what_cannot_be_read_is_named(read, text, message):
 def test_too_many_lines_are_refused(read):
     with pytest.raises(UsageError, match="limit of 2,000,000 lines"):
         read("t_s,lux\n" + "0,1\n" * traces.LIMIT_LINES)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "times_s", "lux", "said"),
+    [
+        (
+            "one-row-per-sensor.csv",
+            {"lux_column": "value"},
+            [0, 1],
+            [100, 200],
+            "skipped 1 row not",
+        ),
+        ("whole-seconds-and-ms.csv", {}, [0, 0.5, 1, 1.5], [100, 200, 300, 400], None),
+        ("ns-since-boot.csv", {"time_unit": "ns"}, [0, 0.2, 0.4], [100, 200, 300], None),
+        ("r-row-names.csv", {}, [0, 60, 120], [100, 200, 300], None),
+        ("unpadded-clock.csv", {}, [0, 3, 6], [100.5, 200.5, 300.5], None),
+        ("asleep-minus-one.tsv", {}, [0, 10], [100, 300], "skipped 1 row with no reading"),
+        ("nan-cell.csv", {}, [0, 60], [100, 300], "skipped 1 row with no reading, from line 3"),
+        ("day-month-midnight.txt", {}, [0, 30, 60], [100, 200, 300], "as day/month"),
+        (
+            "no-header.csv",
+            {"time_column": "1", "lux_column": "2"},
+            [0, 30, 60],
+            [100.5, 200.5, 300.5],
+            "taking it as seconds",
+        ),
+        ("two-columns-value.csv", {}, [0, 1, 2], [100, 200, 300], "taking it as milliseconds"),
+    ],
+)
+def test_loggers_files_are_read_and_each_guess_is_said(name, options, times_s, lux, said):
+    notes = []
+    trace = traces.read_trace(Path(__file__).parent / "shapes" / name, tell=notes.append, **options)
+    assert trace == (times_s, lux)
+    assert said in "\n".join(notes) if said else not notes
+
+
+def test_milliseconds_within_the_second_are_added(read):
+    text = "time,ms,lux\n10:00:00,250,1\n10:00:00,750,2\n10:00:01,250,3\n"
+    assert read(text).times_s == [0, 0.5, 1]
+
+
+def test_numbered_columns_pass_over_a_header(read):
+    assert read("when,what\n0,5\n2,6\n", time="1", lux="2") == ([0, 2], [5, 6])
+
+
+def test_a_zip_archive_is_named_as_one(tmp_path):
+    with zipfile.ZipFile(tmp_path / "light.csv", "w") as archive:
+        archive.writestr("light.csv", "t_s,lux\n0,1\n")
+    with pytest.raises(UsageError, match="zip archive"):
+        traces.read_trace(tmp_path / "light.csv")

@@ -32,12 +32,13 @@ def replay(
     plot: Path | None,
     time_column: str | None,
     lux_column: str | None,
+    time_unit: str | None = None,
 ) -> None:
     name, backlight = _choose_backlight(config, device)
     if backlight.ambient is None:
         raise UsageError(printable(f"{config}: add [backlight.{name}.ambient] to replay with it"))
     interval_s = backlight.ambient.interval_ms / 1000
-    recording = read_trace(trace, time_column, lux_column)
+    recording = read_trace(trace, time_column, lux_column, _tell, time_unit)
     _check_length(trace, recording, interval_s)
     drawing = Plot(f"{trace.name} on {name}", recording.times_s[0], recording.times_s[-1])
     if plot is not None:
@@ -46,7 +47,8 @@ def replay(
         _save(plot, "")  # A bad path should fail now, not after the whole replay.
 
     # A recording holds ambient light only, so there is no screen light to take out.
-    policy = AmbientPolicy(backlight.ambient.curve)
+    patience_s = backlight.ambient.zero_patience_ms / 1000
+    policy = AmbientPolicy(backlight.ambient.curve, zero_patience_s=patience_s)
     scale = backlight.lowest_auto_brightness, backlight.max_brightness
     write = sys.stdout.write
     write("t_s,lux,percent\n")
@@ -104,6 +106,10 @@ def run(
         paused_s += end_s - hold_until_s
 
 
+def _tell(note: str) -> None:
+    print(f"wledctl: {note}", file=sys.stderr)
+
+
 def _choose_backlight(config: Path, device: str | None) -> tuple[str, BacklightSettings]:
     backlights = configuration.load(config).backlights
     if device is None:
@@ -124,7 +130,7 @@ def _check_length(path: Path, trace: Trace, interval_s: float) -> None:
         raise UsageError(
             f"{printable(path)}: {held_s / 86400:.1f} days, read every {interval_s:g} s, is over "
             f"the limit of {LIMIT_READINGS:,} readings; split it, or if its times are not in "
-            "seconds put their unit in the heading, as in t_ms"
+            "seconds give their unit with --time-unit"
         )
 
 

@@ -11,13 +11,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("trace", help="a CSV file of times and lux")
     add("--config", required=True, metavar="FILE", help="the board file")
     add("--plot", metavar="FILE", help="draw the run as SVG")
-    add("--time-column", metavar="NAME", help="the column of times, if it is not found")
-    add("--lux-column", metavar="NAME", help="the column of lux, if it is not found")
+    add("--time-column", metavar="NAME", help="the column of times: a name, or a number")
+    add("--lux-column", metavar="NAME", help="the column of lux: a name, or a number")
+    units = ["ns", "us", "ms", "s", "min", "h", "d"]
+    add("--time-unit", choices=units, help="what the column of times counts")
 
 
 def run(arguments: Namespace, device: str | None) -> None:
     from wledd.cli.replay import replay
 
     plot = Path(arguments.plot) if arguments.plot else None
-    columns = (arguments.time_column, arguments.lux_column)
+    columns = (arguments.time_column, arguments.lux_column, arguments.time_unit)
     replay(Path(arguments.trace), Path(arguments.config), device, plot, *columns)

@@ -3,7 +3,7 @@ ambiguous (1,234 or 01/02/2024) where its neighbours are not."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from itertools import pairwise
 
@@ -13,7 +13,7 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+_CLOCK = re.compile(r"(\d{1,4}):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4}),?[ T]+(.+)")
 
 
@@ -62,7 +62,9 @@ def is_calendar(cell: str) -> bool:
     return ":" in cell or bool(re.match(r"\d+([./-])\d+\1\d|\d{8}T", cell))
 
 
-def elapsed_seconds(cells: Sequence[str]) -> list[float]:
+def elapsed_seconds(
+    cells: Sequence[str], tell: Callable[[str], None] = lambda note: None
+) -> list[float]:
     """Read dates with times, or times of day, as seconds since the first."""
     if _CLOCK.fullmatch(cells[0]):
         return _from_first(_times_of_day(cells))
@@ -70,18 +72,19 @@ def elapsed_seconds(cells: Sequence[str]) -> list[float]:
     if date is None or (len(date[1]) == 4 and _iso(cells[0])):
         return _from_first(_iso_times(cells))
     orders = ["ymd"] if len(date[1]) == 4 else ["dmy"] if date[2] == "." else ["dmy", "mdy"]
-    readings, errors = [], []
+    readings, errors = {}, []
     for order in orders:
         try:
-            readings.append(_from_first(_local_times(cells, order)))
+            readings[order] = _from_first(_local_times(cells, order))
         except BadCell as error:
             errors.append(error)
     if not readings:
         raise max(errors, key=lambda error: error.row)
-    for row, (one, other) in enumerate(zip(readings[0], readings[-1], strict=True)):
-        if one != other:
-            raise BadCell(row, "may be day/month or month/day; export dates as YYYY-MM-DD")
-    return readings[0]
+    # A recording goes on into the next day far more often than it pauses for a month.
+    order = min(readings, key=lambda order: max(map(abs, readings[order])))
+    if any(other != readings[order] for other in readings.values()):
+        tell(f"taking its dates as {'day/month' if order == 'dmy' else 'month/day'}")
+    return readings[order]
 
 
 def _from_first(times_s: list[float]) -> list[float]:

@@ -1,47 +1,38 @@
 """Reads a light recording as loggers, phones and spreadsheets export it."""
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from wledd.cli import trace_values
+from wledd.cli.trace_layout import (
+    LUX_IN,
+    LUX_WORDS,
+    NOTE,
+    SECONDS_IN,
+    Layout,
+    Unreadable,
+    find_layout,
+    rows,
+    words,
+)
 from wledd.cli.trace_values import BadCell
 from wledd.errors import UsageError
 from wledd.text import printable, read_text
 
 LIMIT_BYTES = 100 * 2**20
 LIMIT_LINES = 2_000_000
-_HEADER_WITHIN_LINES = 200
-_LONGEST_HEADER = 10_000
 _LONGEST_CELL = 64
 _LATEST_S = 1e12
-# A comment or a Markdown fence, but not a spreadsheet's #DIV/0!, #N/A or ####.
-_NOTE = re.compile(r"```|#(?![A-Z/0]+[!?]$|N/A$|#+$)")
+# Loggers write -1 or -9999 while their sensor sleeps.
+_MISSING = re.compile(r"(?i)|nan?|#?n/a|null|none|-+|-0*[1-9]\d*([.,]0*)?")
+_ANDROID_LIGHT_SENSOR = "5"
+_is_light = set().union(*LUX_WORDS).intersection
 
-# Words that mark a column, the surest first.
-_TIME_WORDS = (
-    {"t", "time", "timestamp", "datetime", "elapsed", "zeit", "uhrzeit", "temps", "tiempo"},
-    {"date", "datum", "epoch", "ts", "utc"},
-    {"s", "sec", "secs", "seconds", "ms", "millis", "milliseconds", "minutes", "hours"},
-)
-_LUX_WORDS = (
-    {"lux", "lx", "klx", "klux"},
-    {"illuminance", "illumination", "beleuchtungsstärke"},
-    {"light", "als", "licht", "helligkeit"},
-)
-_SECONDS_IN = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "μs", "usec", "micros", "microseconds"], 1e-6),
-    **dict.fromkeys(["ns", "nanos", "nanoseconds"], 1e-9),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hr", "hour", "hours"], 3600.0),
-    **dict.fromkeys(["d", "day", "days"], 86400.0),
-}
-_LUX_IN = {"klx": 1000.0, "klux": 1000.0, "millilux": 1e-3, "fc": 10.764, "footcandles": 10.764}
+Tell = Callable[[str], None]
 
 
 class Trace(NamedTuple):
@@ -51,185 +42,174 @@ class Trace(NamedTuple):
     lux: list[float]
 
 
-class _Header(NamedTuple):
+class _Row(NamedTuple):
     line: int
-    delimiter: str
-    names: list[str]
-    time: list[int]
-    lux: list[int]
+    time: str
+    lux: str
+    milliseconds: str
+    sensor: str
 
 
 class _Table(NamedTuple):
-    lines: list[int]
-    time_cells: list[str]
-    lux_cells: list[str]
+    rows: list[_Row]
     time_label: str
     lux_label: str
 
 
-class _Unreadable(Exception):
-    pass
+def read_trace(
+    path: Path,
+    time_column: str | None = None,
+    lux_column: str | None = None,
+    tell: Tell = lambda note: None,
+    time_unit: str | None = None,
+) -> Trace:
+    """`tell` hears of each guess, and of rows that were left out."""
 
+    def note(text: str) -> None:
+        tell(printable(f"{path}: {text}"))
 
-def read_trace(path: Path, time_column: str | None = None, lux_column: str | None = None) -> Trace:
-    text = read_text(path, LIMIT_BYTES)
     try:
+        if path.is_file() and zipfile.is_zipfile(path):
+            raise Unreadable("is a zip archive or a workbook; unpack it, or export it as CSV")
+        text = read_text(path, LIMIT_BYTES)
         if text.count("\n") > LIMIT_LINES:
-            raise _Unreadable(f"longer than the limit of {LIMIT_LINES:,} lines; split it")
+            raise Unreadable(f"longer than the limit of {LIMIT_LINES:,} lines; split it")
         lines = text.split("\n")
-        header = _find_header(lines, time_column, lux_column)
-        return _convert(_read_table(lines, header), "," if header.delimiter == ";" else ".")
-    except _Unreadable as error:
+        layout = find_layout(lines, time_column, lux_column)
+        table = _read_table(lines, layout)
+        if lux_column is None and table.lux_label.casefold() == "value":
+            note(f"taking {table.lux_label!r} as lux")
+        table = table._replace(rows=_with_readings(_of_light_sensor(table.rows, note), note))
+        return _convert(table, "," if layout.delimiter == ";" else ".", time_unit, note)
+    except Unreadable as error:
         raise UsageError(printable(f"{path}: {error}")) from None
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-
-
-def _columns(names: Sequence[str], asked: str | None, ranks: Sequence[set[str]]) -> list[int]:
-    if asked is not None:
-        return [i for i, name in enumerate(names) if name.casefold() == asked.strip().casefold()]
-    words = [set(_words(name)) for name in names]
-    for rank in ranks:
-        found = [i for i, in_name in enumerate(words) if in_name & rank]
-        if found:
-            # "LIGHT" is meant rather than "RED LIGHT".
-            return [i for i in found if names[i].casefold() in rank] or found
-    return []
-
-
-def _find_header(lines: list[str], time_column: str | None, lux_column: str | None) -> _Header:
-    """Titles and notes can mention time and light too, so take the best fit to the data."""
-    candidates = []
-    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1):
-        line = line[:_LONGEST_HEADER].lstrip("#").strip(" ")
-        for delimiter in [mark for mark in "\t;,|" if mark in line] or " ":
-            names = next(_rows([line], delimiter, number - 1, strict=False))[1]
-            time = _columns(names, time_column, _TIME_WORDS)
-            lux = _columns(names, lux_column, _LUX_WORDS)
-            if time and lux and time != lux:
-                candidates.append(_Header(number, delimiter, names, time, lux))
-    if not candidates:
-        first = next((line for line in lines[:_HEADER_WITHIN_LINES] if line.strip()), None)
-        if first is None:
-            raise _Unreadable("holds no samples")
-        raise _Unreadable(
-            f"no header with the columns {time_column or 't_s'!r} and {lux_column or 'lux'!r} "
-            f"(line {lines.index(first) + 1} is {first[:80]!r}); add one, or name the columns "
-            "with --time-column and --lux-column"
-        )
-    header = next((found for found in candidates if _heads_data(lines, found)), candidates[0])
-    for columns, option in (header.time, "--time-column"), (header.lux, "--lux-column"):
-        if len(columns) > 1:
-            names = [header.names[column] for column in columns]
-            raise _Unreadable(
-                f"line {header.line}: {' or '.join(map(repr, names[:5]))}? Choose with {option}"
-            )
-    return header
-
-
-def _heads_data(lines: list[str], header: _Header) -> bool:
-    below = lines[header.line : header.line + _HEADER_WITHIN_LINES]
-    for _, cells in _rows(below, header.delimiter, header.line, strict=False):
-        if any(cells) and not _NOTE.match(cells[0]) and not _is_units(cells, header):
-            return len(cells) > header.time[0] and cells[header.time[0]][:1].isdigit()
-    return False
-
-
-def _is_units(cells: list[str], header: _Header) -> bool:
-    units = [cell.strip("[]()-").casefold() for cell in cells] + [""] * len(header.names)
-    time_unit, lux_unit = units[header.time[0]], units[header.lux[0]]
-    return time_unit in {"", *_SECONDS_IN} and lux_unit in {"", "lux", "lx", *_LUX_IN}
-
-
-def _rows(
-    lines: list[str], delimiter: str, lines_before: int, strict: bool = True
-) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = lines_before + 1
-    try:
-        for cells in reader:
-            yield number, [cell.strip() for cell in cells]
-            number = lines_before + reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise _Unreadable(f"line {number}: not CSV: {error}") from None
-        yield number, []
-
-
-def _read_table(lines: list[str], header: _Header) -> _Table:
-    names, time, lux = header.names, header.time[0], header.lux[0]
-    dates = [i for i, name in enumerate(names) if name.casefold() in ("date", "datum")]
-    date = dates[0] if dates and time not in dates else None
-    needed = max(time, lux, date or 0) + 1
-    table = _Table([], [], [], names[time], names[lux])
-    for number, cells in _rows(lines[header.line :], header.delimiter, header.line):
-        if not any(cells) or _NOTE.match(cells[0]) or cells == names:
+def _read_table(lines: list[str], layout: Layout) -> _Table:
+    names, time, lux = layout.names, layout.time, layout.lux
+    date = layout.column("date", "datum")
+    milliseconds = layout.column("ms", "msec", "millis", "millisecond", "milliseconds")
+    # Beside a column that is named for light, "type" and "name" are about something else.
+    vague = () if _is_light(words(names[lux])) else ("type", "channel", "name")
+    sensor = layout.column("sensor name", "sensor", "sensor type", "sensor id", *vague)
+    needed = max(time, lux, date or 0, milliseconds or 0, sensor or 0) + 1
+    table = _Table([], names[time], names[lux])
+    for number, cells in rows(lines[layout.line :], layout.delimiter, layout.line):
+        if not any(cells) or NOTE.match(cells[0]) or cells == names:
             continue
         if len(cells) < needed or any(cells[len(names) :]):
-            raise _Unreadable(
+            raise Unreadable(
                 f"line {number}: expected {len(names)} values separated by "
-                f"{header.delimiter!r}, found {len(cells)}"
+                f"{layout.delimiter!r}, found {len(cells)}"
             )
-        if not table.lines and _is_units(cells, header):
-            table = _Table([], [], [], f"{names[time]} {cells[time]}", f"{names[lux]} {cells[lux]}")
+        if not table.rows and layout.holds_units(cells):
+            table = _Table([], f"{names[time]} {cells[time]}", f"{names[lux]} {cells[lux]}")
             continue
         when = cells[time][:_LONGEST_CELL]
         if date is not None and ":" in when[:3]:
             when = f"{cells[date][:_LONGEST_CELL]} {when}"
-        table.lines.append(number)
-        table.time_cells.append(when)
-        table.lux_cells.append(cells[lux])
-    if not table.lines:
-        raise _Unreadable(f"no samples below the header on line {header.line}")
+        others = ("" if column is None else cells[column] for column in (milliseconds, sensor))
+        table.rows.append(_Row(number, when, cells[lux], *others))
+    if not table.rows:
+        raise Unreadable(f"no samples below the header on line {layout.line}")
     return table
 
 
-def _convert(table: _Table, usual_mark: str) -> Trace:
-    calendar = trace_values.is_calendar(table.time_cells[0])
-    lux_cells = table.lux_cells
+def _of_light_sensor(table: list[_Row], note: Tell) -> list[_Row]:
+    """Phones log every sensor into one column of values."""
+    sensors = sorted({row.sensor for row in table})
+    if len(sensors) == 1:
+        return table
+    lights = [s for s in sensors if _is_light(words(s)) or s == _ANDROID_LIGHT_SENSOR]
+    if len(lights) != 1:
+        names = ", ".join(repr(sensor[:_LONGEST_CELL]) for sensor in sensors[:5])
+        raise Unreadable(f"its rows mix sensors ({names}); keep those of one light sensor")
+    kept = [row for row in table if row.sensor == lights[0]]
+    note(f"skipped {_rows(len(table) - len(kept))} not from sensor {lights[0][:_LONGEST_CELL]!r}")
+    return kept
+
+
+def _with_readings(table: list[_Row], note: Tell) -> list[_Row]:
+    kept = [row for row in table if not _MISSING.fullmatch(row.lux)]
+    if not kept:
+        raise Unreadable("no row has a reading")
+    if len(kept) < len(table):
+        first = next(row.line for row in table if _MISSING.fullmatch(row.lux))
+        note(f"skipped {_rows(len(table) - len(kept))} with no reading, from line {first}")
+    return kept
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _convert(table: _Table, usual_mark: str, time_unit: str | None, note: Tell) -> Trace:
+    time_cells, lux_cells = [row.time for row in table.rows], [row.lux for row in table.rows]
+    calendar = trace_values.is_calendar(time_cells[0])
     if lux_cells[0].casefold().endswith(("lx", "lux")):
         lux_cells = [re.sub(r"(?i) ?lu?x$", "", cell) for cell in lux_cells]
-    time_mark = None if calendar else trace_values.decimal_mark(table.time_cells)
+    time_mark = None if calendar else trace_values.decimal_mark(time_cells)
     lux_mark = trace_values.decimal_mark(lux_cells)
 
-    label, cells = table.time_label, table.time_cells
+    label, cells = table.time_label, time_cells
     try:
         if calendar:
-            times_s = trace_values.elapsed_seconds(cells)
+            times_s = trace_values.elapsed_seconds(cells, note)
         else:
-            times_s = _seconds(
-                trace_values.numbers(cells, time_mark or lux_mark, usual_mark), label
-            )
+            counts = trace_values.numbers(cells, time_mark or lux_mark, usual_mark)
+            times_s = _seconds(counts, label, time_unit, note)
+        times_s = _with_milliseconds(times_s, [row.milliseconds for row in table.rows])
         newest_first = _runs_backwards(times_s)
-        label, cells = table.lux_label, table.lux_cells
+        label, cells = table.lux_label, lux_cells
         lux = _lux(trace_values.numbers(lux_cells, lux_mark or time_mark, usual_mark), label)
     except BadCell as error:
-        cell = cells[error.row][:_LONGEST_CELL]
-        raise _Unreadable(f"line {table.lines[error.row]}: {label} {cell!r} {error}") from None
+        cell, line = cells[error.row][:_LONGEST_CELL], table.rows[error.row].line
+        raise Unreadable(f"line {line}: {label} {cell!r} {error}") from None
 
     if newest_first:
         times_s.reverse()
         lux.reverse()
-    # Seconds since 1970 say nothing to a reader, but a trace's own count of seconds does.
-    if calendar or times_s[0] > 1e8:
+    # A clock's count says nothing to a reader, but a trace's own count of seconds does.
+    if calendar or times_s[0] > 1e8 or abs(counts[0]) > 1e8:
         times_s = [round(time_s - times_s[0], 6) for time_s in times_s]
     return Trace(times_s, lux)
 
 
-def _seconds(counts: list[float], label: str) -> list[float]:
-    unit_s = next((_SECONDS_IN[w] for w in reversed(_words(label)) if w in _SECONDS_IN), None)
-    if unit_s is None:
-        # A count since 1970 shows its unit by its size.
-        unit_s = next((unit for unit in (1e-9, 1e-6, 1e-3) if counts[0] * unit > 1e8), 1.0)
-        if 20_000 < counts[0] < 80_000 and 0 < abs(counts[-1] - counts[0]) < len(counts) / 90:
-            raise BadCell(0, "may be a spreadsheet's day number; add (days) or (s) to the heading")
-    times_s = [count * unit_s for count in counts]
+def _seconds(counts: list[float], label: str, unit: str | None, note: Tell) -> list[float]:
+    unit = unit or next((word for word in reversed(words(label)) if word in SECONDS_IN), None)
+    if unit is None:
+        unit = _guess_unit(counts)
+        note(f"{label!r} has no unit; taking it as {unit}, which --time-unit changes")
+    times_s = [count * SECONDS_IN[unit] for count in counts]
     for row, time_s in enumerate(times_s):
         if abs(time_s) > _LATEST_S:
-            raise BadCell(row, "is too large for a time; put its unit in the heading, as in t_ms")
+            raise BadCell(row, "is too large for a time; give its unit with --time-unit")
     return times_s
+
+
+def _guess_unit(counts: list[float]) -> str:
+    first, step = abs(counts[0]), abs(counts[-1] - counts[0]) / max(len(counts) - 1, 1)
+    if 20_000 < first < 80_000 and 0 < step < 1 / 90:
+        raise BadCell(0, "may be a spreadsheet's day number; give its unit with --time-unit")
+    if first < 1e8:
+        return "seconds"
+    # A count since 1970 shows its unit by its size, and one since boot does not.
+    for unit in "seconds", "milliseconds", "microseconds", "nanoseconds":
+        if 9e8 < first * SECONDS_IN[unit] < 4.2e9 and step * SECONDS_IN[unit] <= 86400:
+            return unit
+    raise BadCell(0, "is not a Unix time; give its unit with --time-unit, such as ns or ms")
+
+
+def _with_milliseconds(times_s: list[float], cells: list[str]) -> list[float]:
+    """Beside whole seconds, such a column counts within the second or from the start."""
+    if not all(c.isdecimal() and len(c) < 16 for c in cells) or any(t % 1 for t in times_s):
+        return times_s
+    parts_s = [int(cell) / 1000 for cell in cells]
+    if max(parts_s) < 1:
+        return [time_s + part_s for time_s, part_s in zip(times_s, parts_s, strict=True)]
+    counted_s = [round(times_s[0] + part_s - parts_s[0], 6) for part_s in parts_s]
+    agree = all(abs(one - other) < 2 for one, other in zip(times_s, counted_s, strict=True))
+    return counted_s if agree else times_s
 
 
 def _runs_backwards(times_s: list[float]) -> bool:
@@ -243,7 +223,7 @@ def _runs_backwards(times_s: list[float]) -> bool:
 
 
 def _lux(values: list[float], label: str) -> list[float]:
-    unit = next((_LUX_IN[word] for word in _words(label) if word in _LUX_IN), 1.0)
+    unit = next((LUX_IN[word] for word in words(label) if word in LUX_IN), 1.0)
     for row, value in enumerate(values):
         if not 0 <= value * unit < 1e12:
             raise BadCell(row, "is negative" if value < 0 else "is too large for lux")

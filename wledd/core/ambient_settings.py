@@ -28,3 +28,6 @@ class AmbientSettings(Table):
     screen_lux: Annotated[float, Number(0, 1e5)] = Field(
         0, description="What the sensor sees of the screen itself, at full current."
     )
+    zero_patience_ms: Annotated[int, Whole(0, 600_000)] = Field(
+        0, description="How long 0 lux is ignored, for a sensor that gives false zeros."
+    )

@@ -43,7 +43,7 @@ class ScreenGlow:
 
 
 class ZeroGate:
-    """Holds back zeros until they have lasted: some sensors read 0 in daylight."""
+    """Deprecated: pass `zero_patience_s` to `AmbientPolicy`."""
 
     def __init__(self, light: float) -> None:
         # Whether the last reading ended a wait, which has already ruled out a shadow.
@@ -80,7 +80,7 @@ class ZeroGate:
 
 
 class LightHistory:
-    """The light since it last changed abruptly, as far back as HISTORY_S."""
+    """The recent light, as far back as HISTORY_S."""
 
     def __init__(self, now_s: float, light: float) -> None:
         self.newest = self.median = light

@@ -1,7 +1,4 @@
-"""How long a difference between the screen and the light must last before it is acted on.
-
-Distances are in points (percent) of perceived brightness, and positive when the screen is too dim.
-"""
+"""Deprecated: `evidence` decides when auto-brightness moves."""
 
 from typing import NamedTuple
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from tests.system.guest import BACKLIGHTS, MP3309C, run, wait_for
 
-
 PANEL = Path("/sys/bus/platform/drivers/testpanel/panel/enabled")
 
 
