@@ -40,6 +40,7 @@ bench: .venv/.test
 docs: .venv/.run
 	$(BIN)/python -m wledd.config.reference >docs/config.md
 	$(BIN)/wledctl schema >config/wledd.schema.json
+	$(BIN)/python -m benchmarks.light.picture >docs/auto-brightness.svg
 
 install:
 	scripts/install.sh $(ARGS)

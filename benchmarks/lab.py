@@ -4,7 +4,9 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -63,6 +65,14 @@ class Lab:
 
     def python(self, program, *arguments):
         return Process([sys.executable, "-c", program, *arguments])
+
+    def plain_install(self):
+        """Python, and wledctl's command, without the start-up hooks that would pad the baseline."""
+        checkout, home = Path(__file__).parents[1], self.folder / "plain-python"
+        venv.create(home, symlinks=True)
+        (packages,) = home.glob("lib/*/site-packages")
+        (packages / "wledd.pth").write_text(f"{checkout}\n{sysconfig.get_path('purelib')}\n")
+        return home / "bin/python", [home / "bin/python", checkout / "debian/bin/wledctl"]
 
     @contextmanager
     def wledd(self, board, probe=NEVER, i2c_hz=0, **environment):

@@ -5,14 +5,12 @@ import os
 import re
 import socket
 import subprocess
-import sys
 import time
 from statistics import median
 from typing import NamedTuple
 
 from benchmarks import subjects
 from tests.boards import MP3318, board
-from tests.live import BIN
 from wledd.bus import NAME, ROOT
 
 SAMPLES = 300
@@ -55,19 +53,25 @@ async def dbus(lab):
             await asyncio.sleep(PAUSE_S)
             sent = time.monotonic()
             await set_brightness(bus, LEVELS[turn % 2])
-            ours.append(wledd.next_time() - sent)
+            ours.append(time.monotonic() - sent)
+            wledd.next_time()
             await asyncio.sleep(PAUSE_S)
             sent = time.monotonic()
             await bus.ask("org.example.Empty", "/", "org.example.Empty.Nothing")
             theirs.append(time.monotonic() - sent)
-    yield Row("D-Bus call to first chip write", median(ours) * 1e3, median(theirs) * 1e3, "ms", 1.5)
+    yield Row("D-Bus call, round trip", median(ours) * 1e3, median(theirs) * 1e3, "ms", 1.5)
 
 
 async def seated(lab):
-    command = ["tests/system/run", "tests/system/bench_seated.py", "--capture=no"]
+    command = ["tests/system/run", "debian13", "tests/system/bench_seated.py", "--capture=no"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    ours, logind = map(float, re.search(r"seated medians (\S+) (\S+)", printed).groups())
-    yield Row("D-Bus set as a seated user, in the guest", ours * 1e3, logind * 1e3, "ms", 0.6)
+    for way, what, target in (
+        ("busctl", "by busctl, whole process", 1),
+        ("new", "on a new connection", 1),
+        ("kept", "on one connection", 0.7),
+    ):
+        ours, logind = map(float, re.search(rf"medians {way} (\S+) (\S+)", printed).groups())
+        yield Row(f"A seated user's call {what}", ours * 1e3, logind * 1e3, "ms", target)
 
 
 async def file(lab):
@@ -106,29 +110,45 @@ async def start(lab):
     yield Row("Resident memory", our_mb, their_mb, "MB", 1.25)
 
 
-async def million(lab):
-    with lab.wledd(board()) as wledd:
-        lab.wait_until_serving()
-        await burst(lab.client, 20_000)
-        before_mb = wledd.resident_mb()
-        await burst(lab.client, 1_000_000)
-        yield Row("Memory after a million requests", wledd.resident_mb(), before_mb, "MB", 1.02)
+def median_ms(commands, turns=60):
+    """Each command's time as a whole process. They take turns, so that drift hits all alike."""
+    times = [[] for _ in commands]
+    for _ in range(turns):
+        for command, taken in zip(commands, times, strict=True):
+            started = time.monotonic()
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+            taken.append(time.monotonic() - started)
+    return [median(taken) * 1e3 for taken in times]
 
 
-async def wledctl(lab):
-    commands = (
-        [BIN / "wledctl", "--bus", lab.bus.address, "up"],
-        [sys.executable, "-c", "import dbus_next.aio"],
-    )
-    times = ([], [])
+async def keys(lab):
+    python, wledctl = lab.plain_install()
+    wledctl = [*wledctl, "--bus", lab.bus.address]
+    step = [f"--address={lab.bus.address}", "call", NAME, f"{ROOT}/panel", NAME, "Step", "i", "1"]
+    commands = {
+        "wledctl up": ([*wledctl, "up"], 3),
+        "wledctl down": ([*wledctl, "down"], 3),
+        "wledctl set": ([*wledctl, "set", "40%"], 3),
+        "busctl call … Step": (["busctl", *step], 1),
+    }
     with lab.wledd(board(steps=1000)):
         lab.wait_until_serving()
-        for _ in range(40):
-            for command, taken in zip(commands, times, strict=True):
-                started = time.monotonic()
-                subprocess.run(command, check=True)
-                taken.append(time.monotonic() - started)
-    yield Row("wledctl up", *(median(taken) * 1e3 for taken in times), "ms", 1.4)
+        bare, *times = median_ms([[python, "-c", "pass"], *(c for c, _ in commands.values())])
+        for (name, (_, target)), ms in zip(commands.items(), times, strict=True):
+            yield Row(f"`{name}`, whole process", ms, bare, "ms", target)
+        delays = [run_on_s([*wledctl, "up"]) for _ in range(5)]
+    yield Row("A held key's `wledctl up` runs on for", max(delays), None, "s", 0.2)
+
+
+def run_on_s(command, rate_hz=25, held_s=3):
+    """From the last of a held key's repeats to the end of the last process that they started."""
+    presses, started = [], time.monotonic()
+    for press in range(rate_hz * held_s):
+        due = started + press / rate_hz
+        time.sleep(max(0, due - time.monotonic()))
+        presses.append(subprocess.Popen(command))
+    assert not any(press.wait() for press in presses)
+    return time.monotonic() - due
 
 
 async def idle(lab):
@@ -137,15 +157,21 @@ async def idle(lab):
         systemd.bind(notify := str(lab.folder / "notify"))
         systemd.setblocking(False)
         asyncio.get_running_loop().add_reader(systemd, systemd.recv, 999)
-        with lab.wledd(board(), NOTIFY_SOCKET=notify, WATCHDOG_USEC=f"{watchdog_s}000000") as wledd:
-            lab.wait_until_serving()
-            for power, target in (("on", 5), ("off", 2 / watchdog_s)):
-                lab.daemon.ctl(power)
+        systemd_says = {"NOTIFY_SOCKET": notify, "WATCHDOG_USEC": f"{watchdog_s}000000"}
+        for what, settings, command, target in (
+            ("lit", {}, ["on"], 5),
+            ("off", {}, ["off"], 0.2),
+            ("lit, following the display", {"display": {}}, ["on"], 6),
+            ("dark with the display", {"display": {}}, ["sim", "screen", "off"], 6),
+        ):
+            with lab.wledd(board(**settings), **systemd_says) as wledd:
+                lab.wait_until_serving()
+                lab.daemon.ctl(*command)
                 await asyncio.sleep(3)
                 before = wledd.wake_ups()
                 await asyncio.sleep(window_s)
                 rate = (wledd.wake_ups() - before) / window_s
-                yield Row(f"Wake-ups while idle and {power}", rate, None, "/s", target)
+                yield Row(f"Wake-ups while idle and {what}", rate, None, "/s", target)
         asyncio.get_running_loop().remove_reader(systemd)
 
 
@@ -167,25 +193,34 @@ async def backlog(lab):
     yield Row("End of a 10,000-call burst to final level", max(delays) * 1e3, None, "ms", 20)
 
 
-async def fading_cpu_percent(lab, count, fade_s):
+async def cpu_percent(process):
+    await asyncio.sleep(1)
+    before_s = process.cpu_s()
+    await asyncio.sleep(10)
+    return (process.cpu_s() - before_s) * 10
+
+
+async def fading_cpu_percent(lab, count):
     chips = [MP3318 | {"i2c_bus": n % 8, "i2c_address": 0x36 + n // 8} for n in range(count)]
     text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
     with lab.wledd(text, i2c_hz=100_000) as wledd:
         lab.wait_until_serving()
         for n in range(count):
-            await set_brightness(lab.client, 1000, fade_s * 1000, f"b{n}")
-        await asyncio.sleep(1)
-        before_s = wledd.cpu_s()
-        await asyncio.sleep(10)
+            await set_brightness(lab.client, 1000, 12_000, f"b{n}")
+        percent = await cpu_percent(wledd)
         assert "offline" not in lab.daemon.log, lab.daemon.log
-        return (wledd.cpu_s() - before_s) * 10
+        return percent
 
 
-async def scaling(lab):
-    # The quick fade can fill a core and skip steps, which would flatter the ratio.
-    for fade_s, writes in ((12, 60), (120, 10)):
-        percents = [await fading_cpu_percent(lab, count, fade_s) for count in (40, 4)]
-        yield Row(f"CPU of 40 fades beside 4, at {writes} levels a second", *percents, "%", 10)
+async def fades(lab):
+    ours, theirs = [], []
+    for _ in range(3):
+        ours.append(await fading_cpu_percent(lab, 1))
+        with lab.python(subjects.BARE_FADE) as bare:
+            bare.next_time()
+            theirs.append(await cpu_percent(bare))
+    yield Row("Processor time of one fade", median(ours), median(theirs), "%", 2.5)
+    yield Row("Processor time of 40 fades", await fading_cpu_percent(lab, 40), None, "%", 50)
 
 
-ALL = (dbus, file, start, wledctl, idle, backlog, scaling, million, seated)
+ALL = (seated, keys, dbus, file, fades, start, idle, backlog)

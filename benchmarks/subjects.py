@@ -40,20 +40,41 @@ asyncio.run(main())
 
 BARE_INOTIFY = """
 import asyncio, os, sys, time
-from asyncinotify import Inotify, Mask
+from wledd.inotify import CLOSE_WRITE, Inotify
 
-async def main():
-    with Inotify() as inotify:
-        inotify.add_watch(sys.argv[1], Mask.CLOSE_WRITE)
-        print(0, flush=True)
-        async for _ in inotify:
-            os.write(1, b"%.7f\\n" % time.monotonic())
+def notice():
+    for _ in inotify.events():
+        os.write(1, b"%.7f\\n" % time.monotonic())
 
-asyncio.run(main())
+inotify, loop = Inotify(), asyncio.new_event_loop()
+inotify.watch(sys.argv[1], CLOSE_WRITE)
+loop.add_reader(inotify.fd, notice)
+print(0, flush=True)
+loop.run_forever()
+"""
+
+# Each write takes as long as its 29 bits at 100 kHz.
+BARE_FADE = """
+import asyncio, queue, threading, time
+
+def serve():
+    while True:
+        for write in jobs.get():
+            time.sleep(29 / 100_000)
+
+def tick(when_s):
+    jobs.put((0x18, 0x19))
+    loop.call_at(when_s + 1 / 60, tick, when_s + 1 / 60)
+
+jobs, loop = queue.SimpleQueue(), asyncio.new_event_loop()
+threading.Thread(target=serve, daemon=True).start()
+tick(loop.time())
+print(0, flush=True)
+loop.run_forever()
 """
 
 IMPORTS_AND_ONE_MODEL = """
-import asyncinotify, dbus_next.aio, pydantic, smbus2, time
+import dbus_next.aio, pydantic, smbus2, time
 
 class Model(pydantic.BaseModel):
     level: int

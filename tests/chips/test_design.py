@@ -2,8 +2,20 @@
 
 import pytest
 
-from tests.boards import HEADSET, MP3022, MP3309C, MP3312L, MP3314A, MP3318, STROBE, board
+from tests.boards import (
+    GPIO,
+    HEADSET,
+    MP3022,
+    MP3309C,
+    MP3312L,
+    MP3314A,
+    MP3318,
+    STROBE,
+    board,
+    pin,
+)
 from wledd.chips.design import Boost
+from wledd.core.scale import Scale
 
 TABLET = {
     "leds_per_string": 7,
@@ -116,3 +128,61 @@ def test_the_capacitor_is_judged_at_slower_refresh_rates_too(review, capacitor_u
     facts = VR | {"output_capacitor_uf": capacitor_uf}
     found = review(VR_CHIP, facts, VR_STROBE | {"rate_hz": 90})["slowest strobe rate"]
     assert (found.verdict, f"down to {hz} Hz" in found.numbers) == (verdict, True)
+
+
+def circuit(leds, vin_v, inductor_uh=None):
+    facts = {"vin_min_v": vin_v, "vin_max_v": vin_v, "inductor_uh": inductor_uh}
+    return facts | {"leds_per_string": leds, "forward_v": 3.0}
+
+
+MAKERS_MP3314A = MP3314A | {"riset_kohm": 40, "vout_v": 26, "ovp_v": 30, "switching_khz": 625}
+MAKERS_STROBE = VR_STROBE | {"source": "panel", "pulse_us": 2166}
+
+
+@pytest.mark.parametrize(
+    ("chip", "facts"),
+    [
+        (MP3309C | {"ovp_v": 35.5}, circuit(8, 3.6, 10)),
+        (MP3312L | {"riset_kohm": 61.9, "max_current_ma": 20}, circuit(6, 3.7, 10)),
+        (MP3318 | {"strings": [1, 2, 3]}, circuit(8, 3.6, 10)),
+        (MP3022, circuit(1, 4.2)),
+    ],
+)
+def test_the_circuit_of_each_datasheets_typical_curves_is_not_unsafe(review, chip, facts):
+    findings = review(chip, facts)
+    assert findings
+    assert [rule for rule, found in findings.items() if found.verdict == "unsafe"] == []
+
+
+def test_the_mp3314as_test_circuit_is_in_discontinuous_conduction(review):
+    facts = circuit(8, 2.5, 3.3) | {"output_capacitor_uf": 150}
+    chip = MAKERS_MP3314A | {"current_limit_a": 0.75}
+    findings = review(chip, facts, MAKERS_STROBE)
+    assert "unsafe" not in {found.verdict for found in findings.values()}
+    # 3.3 µH × 0.75 A × 625 kHz / 2.5 V
+    assert findings["duty limit"].numbers.startswith("61.9%")
+    assert findings["input range"].verdict == "marginal"
+    assert review(chip | {"vin_ic_v": 3.3}, facts, MAKERS_STROBE)["input range"].verdict == "ok"
+
+
+def test_the_worst_peak_current_can_be_at_a_dim_level(review):
+    chip = MP3318 | {"strings": [1, 2, 3], "current_limit_a": 1}
+    facts = TABLET | {"inductor_uh": 4.7}
+    assert review(chip, facts)["peak inductor current"].verdict != "unsafe"
+    slower = chip | {"auto_frequency_low_ma": 12, "auto_frequency_high_ma": 18}
+    found = review(slower, facts)["peak inductor current"]
+    assert (found.verdict, "250 kHz" in found.numbers) == ("unsafe", True)
+    assert float(found.numbers.split()[0]) == pytest.approx(1.18, abs=0.02)
+
+
+@pytest.mark.parametrize(("gpio", "verdict"), [(GPIO, "unsafe"), (None, "marginal")])
+def test_waking_over_the_limit_is_unsafe_only_if_raising_en_causes_it(review, gpio, verdict):
+    chip = MP3314A | {"riset_kohm": 25, "max_current_ma": 10, "enable_gpio": gpio}
+    assert review(chip, None)["power-up current"].verdict == verdict
+
+
+def test_levels_are_counted_by_the_mp3318s_pwm_sampling(panel):
+    pwm = {"brightness_mode": "pwm", "pwm": pin(0), "pwm_hz": 20_000, "pwm_sample_khz": 800}
+    scale = Scale(panel(board(MP3318 | pwm | {"max_current_ma": 25})))
+    # 800 kHz / 20 kHz
+    assert 35 <= len({scale.outputs(level)[0].code for level in range(1001)}) <= 40

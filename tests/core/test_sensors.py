@@ -31,6 +31,8 @@ IIO = "bus/iio/devices/iio:device"
         ({"in_illuminance_raw": 40}, 40),
         ({"in_illuminance_raw": 40, "in_illuminance_offset": 10, "in_illuminance_scale": 0.5}, 25),
         ({"in_illuminance0_raw": 40, "in_illuminance_scale": 2, "in_illuminance_ir_raw": 9}, 80),
+        ({"in_intensity_clear_raw": 33, "in_intensity_red_raw": 9}, 33),
+        ({"in_intensity_both_raw": 250_000, "in_intensity_scale": 0.001}, 250),
     ],
 )
 def test_iio_channels(put, tmp_path, files, lux):
@@ -49,6 +51,39 @@ def test_a_sensor_is_found_under_its_new_number(put, tmp_path):
     assert read_lux("als", tmp_path) == 5
     with pytest.raises(SensorError, match="found: als, other"):
         read_lux("asl", tmp_path)
+
+
+def pack(**files):
+    return {"type": "Battery"} | files
+
+
+@pytest.mark.parametrize(
+    ("supplies", "charge", "discharging"),
+    [
+        (
+            [pack(capacity=98, status="Not charging"), pack(capacity=60, status="Discharging")],
+            79,
+            True,
+        ),
+        ([pack(capacity=5, energy_full=20), pack(capacity=100, energy_full=80)], 81, True),
+        ([pack(status="Discharging"), pack(capacity=8, status="Discharging")], 8, True),
+        ([pack(energy_now=10, energy_full=40, status="Charging")], 25, False),
+        ([pack(charge_now=3, charge_full=4, status="Full")], 75, False),
+        ([pack(capacity_level="Low", status="Discharging")], 10, True),
+        ([pack(capacity=50, status="Unknown"), {"type": "USB", "online": 0}], 50, True),
+        ([pack(capacity=50, status="Unknown"), {"type": "USB", "online": 1}], 50, False),
+        ([pack(capacity=0, present=0), pack(capacity=50, status="Full")], 50, False),
+    ],
+)
+def test_batteries_as_drivers_show_them(put, tmp_path, supplies, charge, discharging):
+    for number, files in enumerate(supplies):
+        put(f"class/power_supply/supply{number}", **files)
+    assert read_battery("", tmp_path) == (charge, discharging)
+
+
+def test_a_hwmon_device_is_read_at_its_first_temperature(put, tmp_path):
+    put("class/hwmon/hwmon0", name="pmic", temp2_input=30_000, temp10_input=99_000)
+    assert read_celsius("pmic", tmp_path) == 30
 
 
 def test_temperatures_and_batteries_are_found_by_name(put, tmp_path):

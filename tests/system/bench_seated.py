@@ -5,29 +5,40 @@ import sys
 from tests.system.guest import output
 
 CLIENT = """
-import asyncio, statistics, time
+import asyncio, statistics, subprocess, time
 from wledd.bus import NAME, ROOT, connect
 
+LOGIND = "org.freedesktop.login1"
+CALLS = (
+    lambda n: (NAME, ROOT + "/panel", NAME, "SetBrightness", "uu", n * 4, 0),
+    lambda n: (LOGIND, "/org/freedesktop/login1/session/auto", LOGIND + ".Session",
+               "SetBrightness", "ssu", "backlight", "ordinary", n),
+)
+
+async def timed(way, kept, call):
+    name, path, interface, member, signature, *body = call
+    bus = await connect("system") if way == "new" else kept
+    started = time.perf_counter()
+    if way == "busctl":
+        subprocess.run(["busctl", "call", *map(str, call)], check=True)
+    else:
+        await bus.ask(name, path, f"{interface}.{member}", signature, body)
+    taken = time.perf_counter() - started
+    if bus is not kept:
+        bus.close()
+    return taken
+
 async def main():
-    bus = await connect("system")
-    session = "/org/freedesktop/login1/session/auto"
-    calls = {
-        "wledd": lambda n: bus.ask(
-            NAME, ROOT + "/panel", NAME + ".SetBrightness", "uu", [n * 4, 0]),
-        "logind": lambda n: bus.ask(
-            "org.freedesktop.login1", session, "org.freedesktop.login1.Session.SetBrightness",
-            "ssu", ["backlight", "ordinary", n]),
-    }
-    times = {name: [] for name in calls}
-    for _ in range(4):
-        for name, call in calls.items():
-            await asyncio.sleep(2)
-            for n in range(50):
-                started = time.perf_counter()
-                await call(n % 2 * 200 + 10)
-                times[name].append(time.perf_counter() - started)
-                await asyncio.sleep(0.1)
-    print(*map(statistics.median, times.values()))
+    kept = await connect("system")
+    for way in "busctl", "new", "kept":
+        times = [], []
+        for _ in range(4):
+            for call, taken in zip(CALLS, times):
+                await asyncio.sleep(2)
+                for n in range(30):
+                    taken.append(await timed(way, kept, call(n % 2 * 200 + 10)))
+                    await asyncio.sleep(0.1)
+        print("medians", way, *map(statistics.median, times))
 
 asyncio.run(main())
 """
@@ -35,6 +46,5 @@ asyncio.run(main())
 
 def test_seated_call(daemon, board, ordinary_backlight):
     daemon.start(board.panel_config())
-    medians = output(sys.executable, "-c", CLIENT, user="seated")
+    print(f"\n{output(sys.executable, '-c', CLIENT, user='seated')}")
     assert daemon.get("Brightness") == 840
-    print(f"\nseated medians {medians}")

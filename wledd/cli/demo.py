@@ -31,14 +31,16 @@ _START_PATIENCE_S = 30
 _KEYS = {"[A": "up", "[B": "down", "[C": "right", "[D": "left"}
 _HELP = (
     "↑ ↓ brightness   ← → balance   p power   r refresh rate   f open string   q quit\n"
-    "a auto-brightness   l light   h heat"
+    "a auto-brightness   l light   h heat   b blank the screen   t take the headset off"
 )
 _TOUR = (
     ("Two steps up", "up up"),
     ("Trim the left eye", "right right"),
     ("120 Hz, at the same average current", "left left r"),
     ("Auto-brightness in a brighter room", "l a"),
-    ("The headset gets hot", "h h"),
+    ("The screen blanks, and the light with it", "b"),
+    ("The screen wakes, but the headset is off the face", "t b"),
+    ("Back on, it gets hot", "t h h"),
     ("A string breaks, and the others stay lit", "f"),
 )
 
@@ -47,6 +49,7 @@ class Headset:
     def __init__(self, client: Client) -> None:
         self._client, self._name = client, client.names[0]
         self.lux, self.celsius, self._broken = 100, 30, False
+        self._screen_on = self._worn = True
 
     async def state(self) -> dict[str, Any]:
         return display.record(self._name, await self._client.properties(self._name))
@@ -64,7 +67,14 @@ class Headset:
             await client.set(name, "Auto", "b", not state["auto"])
         elif key == "r":
             rate_hz = _after(state["strobe_rate"], (72, 90, 120))
+            await client.simulator("SetRefreshRate", "d", float(rate_hz))
             await client.call(name, "SetStrobe", "du", float(rate_hz), 1000)
+        elif key == "b":
+            self._screen_on = not self._screen_on
+            await client.simulator("SetDisplay", "b", self._screen_on)
+        elif key == "t":
+            self._worn = not self._worn
+            await client.simulator("SetPresent", "b", self._worn)
         elif key == "l":
             self.lux = _after(self.lux, (3, 100, 3000))
             await client.simulator("SetLight", "d", float(self.lux))
@@ -180,7 +190,7 @@ async def _tour(headset: Headset, console: Console) -> None:
         for key in keys.split():
             await headset.press(key)
         # Long enough for a sensor reading or a poll, and the fade that follows.
-        await asyncio.sleep(1.6 if key in "ahf" else 0.4)
+        await asyncio.sleep(3 if key == "a" else 1.6 if key in "hf" else 0.6)
         console.print(f"== {title}", await headset.picture(), "")
     console.print("Run this in a terminal to use the keys.")
 

@@ -1,7 +1,7 @@
 """Draws a replay as SVG: the light above, the brightness below."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
 
 from wledd.text import printable
@@ -11,6 +11,7 @@ _LEFT, _RIGHT = 70, 930
 _PANEL_HEIGHT = 180
 _LUX_TOP, _PERCENT_TOP = 66, 290
 _LONGEST_TITLE = 90
+_OURS, _RIVAL = "#1d4ed8", "#8b8b8b"
 _TIME_UNITS = ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
 
 
@@ -39,17 +40,22 @@ class _Series:
 
 
 class Plot:
-    def __init__(self, title: str, start_s: float, end_s: float) -> None:
+    def __init__(
+        self, title: str, start_s: float, end_s: float, legend: Sequence[str] = ()
+    ) -> None:
         title = printable(title)
         self._title = title if len(title) <= _LONGEST_TITLE else title[:_LONGEST_TITLE] + "…"
         self._start_s = start_s
         self._span_s = max(end_s - start_s, 1.0)
-        self._lux, self._percent = _Series(), _Series()
+        self._legend = legend
+        self._lux, self._percent, self._rival = _Series(), _Series(), _Series()
 
-    def add(self, time_s: float, lux: float, percent: float) -> None:
+    def add(self, time_s: float, lux: float, percent: float, rival: float | None = None) -> None:
         x = self._x_of(time_s)
         self._lux.add(x, lux)
         self._percent.add(x, percent)
+        if rival is not None:
+            self._rival.add(x, rival)
 
     def svg(self) -> str:
         brightest = max(column[2] for column in self._lux.columns.values())
@@ -74,7 +80,12 @@ class Plot:
             *(_level(percent_y(percent), str(percent)) for percent in range(0, 101, 25)),
             *self._time_axis(),
             self._lux.path(lux_y, "#b45309"),
-            self._percent.path(percent_y, "#1d4ed8"),
+            *([self._rival.path(percent_y, _RIVAL)] if self._rival.columns else []),
+            self._percent.path(percent_y, _OURS),
+            *(
+                _text(_RIGHT - x, _PERCENT_TOP - 10, f"— {escape(name)}", "start", colour)
+                for name, x, colour in zip(self._legend, (220, 140), (_OURS, _RIVAL), strict=False)
+            ),
             "</svg>\n",
         ]
         return "\n".join(parts)
@@ -98,8 +109,8 @@ class Plot:
         yield _text((_LEFT + _RIGHT) / 2, bottom + 38, f"Time from the start ({unit})", "middle")
 
 
-def _text(x: float, y: float, text: str, anchor: str) -> str:
-    return f'<text x="{x:g}" y="{y:.1f}" text-anchor="{anchor}" fill="#444">{text}</text>'
+def _text(x: float, y: float, text: str, anchor: str, colour: str = "#444") -> str:
+    return f'<text x="{x:g}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}">{text}</text>'
 
 
 def _level(y: float, label: str) -> str:
