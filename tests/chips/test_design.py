@@ -183,6 +183,6 @@ def test_waking_over_the_limit_is_unsafe_only_if_raising_en_causes_it(review, gp
 
 def test_levels_are_counted_by_the_mp3318s_pwm_sampling(panel):
     pwm = {"brightness_mode": "pwm", "pwm": pin(0), "pwm_hz": 20_000, "pwm_sample_khz": 800}
-    scale = Scale(panel(board(MP3318 | pwm | {"max_current_ma": 25})))
-    # 800 kHz / 20 kHz
-    assert 35 <= len({scale.outputs(level)[0].code for level in range(1001)}) <= 40
+    scale = Scale(panel(board(MP3318 | pwm)))
+    # 800 kHz / 20 kHz is 40 samples for 25 mA, so 32 for 20 mA.
+    assert 25 <= len({scale.outputs(level)[0].code for level in range(1001)}) <= 32

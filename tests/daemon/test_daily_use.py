@@ -87,7 +87,7 @@ def test_status_tells_of_a_limit_that_is_not_in_force(daemon):
 
 
 def test_a_halt_darkens_the_chip_with_no_bus_and_a_stop_does_not(daemon, bus):
-    off = "write 0x10=0x0c"
+    off = "write 0x10 = 0x0c"
     daemon.start(board(), "--trace").stop()
     assert off not in daemon.log.partition("wledd: version")[2]
     daemon.start(board(), "--trace")

@@ -43,6 +43,8 @@ def test_make_demo_gives_a_tour_with_no_terminal(clone):
         "left eye 1",
         "right eye 6",
         "120 Hz",
+        "(display)",
+        "(presence)",
     ):
         assert words in done.stdout
     assert "broken rule" not in done.stdout
