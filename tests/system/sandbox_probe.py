@@ -10,8 +10,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from asyncinotify import Inotify, Mask
 from systemd import daemon
+
+from wledd.inotify import MODIFY, Inotify
 
 RUNTIME = Path("/run/wledd")
 
@@ -42,11 +43,6 @@ def share_file(path):
     path.unlink()
 
 
-def watch(folder):
-    with Inotify() as inotify:
-        inotify.add_watch(folder, Mask.MODIFY)
-
-
 def attempts(paths, uevents):
     return {
         "i2c": lambda: lock(paths["i2c"]),
@@ -60,7 +56,7 @@ def attempts(paths, uevents):
         "light": lambda: Path(paths["light"], "in_illuminance_raw").read_text(),
         "uevent": lambda: uevents.recv(8192),
         "files": lambda: share_file(RUNTIME / "probe"),
-        "inotify": lambda: watch(RUNTIME),
+        "inotify": lambda: Inotify().watch(RUNTIME, MODIFY),
         "state": lambda: Path("/var/lib/wledd/probe").touch(),
         "network": lambda: socket.socket(socket.AF_INET).close(),
         "homes": lambda: list(Path("/home").iterdir()),

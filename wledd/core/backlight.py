@@ -285,10 +285,6 @@ class Backlight:
         self.set_asleep(asleep)
 
     @property
-    def dimmed(self) -> bool:
-        return _DIM in self.caps
-
-    @property
     def follows_panel(self) -> bool:
         """Whether the timing is a fact about the panel, which wledd cannot change."""
         return self.settings.strobe is not None and self.settings.strobe.source == "panel"
