@@ -32,6 +32,12 @@ def pytest_sessionstart():
         pytest.exit("the system tests run only in their guest: use tests/system/run", returncode=2)
 
 
+def pytest_runtest_logreport(report):
+    # A run is long, so the cause should not wait for its end.
+    if report.failed:
+        print(f"\n{report.longreprtext}\n{report.capstdout[-4000:]}", flush=True)
+
+
 @pytest.fixture
 def board():
     """The test board, with every chip register at its reset value."""
