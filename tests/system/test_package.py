@@ -54,6 +54,7 @@ def test_the_daemon_needs_none_of_the_optional_libraries(daemon, board):
     daemon.start(board.panel_config())
     wait_for(lambda: board.i2cget(MP3309C, 0) == 0x84)
     assert "pip" not in output("dpkg-deb", "--field", WLEDD, "Depends")
+    daemon.systemctl("stop")
     assert "pip install pyvcd" in run("wledd", "--simulate", "--vcd", "/tmp/x", check=False).stderr
 
 
