@@ -151,13 +151,22 @@ def test_a_sensor_flapping_to_zero_does_not_flap_the_screen():
 @pytest.mark.parametrize("lux", [3, 300])
 @pytest.mark.parametrize("kind", ["uniform", "gauss"])
 @pytest.mark.parametrize("rounded", [False, True])
-def test_an_hour_of_noise_moves_nothing_after_a_minute(spacing_s, lux, kind, rounded):
+def test_an_hour_of_noise_moves_nothing(spacing_s, lux, kind, rounded):
     """jasonmontleon/pixelbook-fedora#18"""
     for seed in range(max(1, round(3 * spacing_s))):
-        room, sensor = Room(spacing_s), noisy(lux, kind, seed, rounded)
-        room.light(sensor, 60)
-        assert room.light(sensor, 3540) == []
-        assert room.percent == approx(plain(lux), abs=3)
+        room = Room(spacing_s)
+        room.light(lux, spacing_s)
+        assert room.light(noisy(lux, kind, seed, rounded), 3600) == []
+
+
+@pytest.mark.parametrize("spacing_s", [0.5, 2])
+def test_a_start_on_one_noisy_reading_is_put_right_without_hunting(spacing_s):
+    for seed in range(6):
+        room = Room(spacing_s)
+        _start, *corrections = room.light(noisy(300, "gauss", seed), 3600)
+        assert len(corrections) <= 2
+        # Noise widens the band, since only what two readings agree on is evidence.
+        assert room.percent == approx(plain(300), abs=4)
 
 
 def test_a_change_too_small_to_see_is_left():

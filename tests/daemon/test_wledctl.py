@@ -119,10 +119,10 @@ def test_flash_and_its_cool_down(daemon):
 
 def test_sim_causes_faults_power_loss_and_a_vanishing_bus(daemon):
     daemon.start(board(fault_poll_ms=20, faults={"retries": 0}))
-    daemon.ctl("sim", "fault", "over-current")
+    daemon.ctl("sim", "fault", "output-short")
     daemon.becomes("ActualBrightness", 0)
     assert "wledctl faults --clear" in daemon.ctl("status")
-    assert "mp3318 over-current: active" in daemon.ctl("faults")
+    assert "mp3318 output-short: active" in daemon.ctl("faults")
     daemon.ctl("sim", "clear"), daemon.ctl("faults", "--clear"), daemon.ctl("sim", "power-loss")
     eventually(lambda: "reset" in daemon.ctl("faults"))
     daemon.ctl("sim", "bus", "gone")
