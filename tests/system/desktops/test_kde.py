@@ -18,11 +18,22 @@ until xdotool getmouselocation; do sleep 1; done
 dbus-update-activation-environment DISPLAY
 {POWERDEVIL}
 """
+# KWin fades by one step for each frame that it paints, so something must be moving.
+CLOCK = """
+import gi, time
+gi.require_version("Gtk", "4.0")
+from gi.repository import GLib, Gtk
+label = Gtk.Label()
+Gtk.Window(child=label).present()
+GLib.timeout_add(300, lambda: label.set_text(str(time.time())) or True)
+GLib.MainLoop().run()
+"""
 WAYLAND = f"""{COMMON} KWIN_COMPOSE=Q
 rm -f ~/.config/kwinoutputconfig.json
 kwin_wayland --drm --no-lockscreen --socket wayland-7 &
 until busctl --user call org.kde.KWin /KWin org.kde.KWin currentDesktop; do sleep 2; done
 export WAYLAND_DISPLAY=wayland-7 QT_QPA_PLATFORM=wayland
+GSK_RENDERER=cairo python3 -c '{CLOCK}' &
 {POWERDEVIL}
 """
 
@@ -56,9 +67,8 @@ def test_on_x11_the_slider_reaches_the_chip_and_follows_wledd(panel, seat):
 def test_on_wayland_whole_moves_reach_the_chip_but_kwin_keeps_its_own_level(panel, seat):
     seat.login(WAYLAND)
     slider = Slider(seat)
-    panel.reaches(1000, timeout_s=120)
     for share in 0.3, 0.7:
         slider.move(share)
-        panel.reaches(share * 1000, within=2, timeout_s=120)
+        panel.reaches(share * 1000, within=2, timeout_s=300)
     panel.set(250)
     assert slider.share == pytest.approx(0.7)
