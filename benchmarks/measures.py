@@ -131,12 +131,15 @@ async def keys(lab):
         "wledctl set": ([*wledctl, "set", "40%"], 3),
         "busctl call … Step": (["busctl", *step], 1),
     }
-    with lab.wledd(board(steps=1000)):
+    with lab.wledd(board(steps=100)):
         lab.wait_until_serving()
         bare, *times = median_ms([[python, "-c", "pass"], *(c for c, _ in commands.values())])
         for (name, (_, target)), ms in zip(commands.items(), times, strict=True):
             yield Row(f"`{name}`, whole process", ms, bare, "ms", target)
-        delays = [run_on_s([*wledctl, "up"]) for _ in range(5)]
+        delays = []
+        for _ in range(5):
+            await set_brightness(lab.client, 100)
+            delays.append(run_on_s([*wledctl, "up"]))
     yield Row("A held key's `wledctl up` runs on for", max(delays), None, "s", 0.2)
 
 
@@ -200,10 +203,10 @@ async def cpu_percent(process):
     return (process.cpu_s() - before_s) * 10
 
 
-async def fading_cpu_percent(lab, count):
+async def fading_cpu_percent(lab, count, environment):
     chips = [MP3318 | {"i2c_bus": n % 8, "i2c_address": 0x36 + n // 8} for n in range(count)]
     text = "".join(board(chip, name=f"b{n}") for n, chip in enumerate(chips))
-    with lab.wledd(text, i2c_hz=100_000) as wledd:
+    with lab.wledd(text, i2c_hz=100_000, **environment) as wledd:
         lab.wait_until_serving()
         for n in range(count):
             await set_brightness(lab.client, 1000, 12_000, f"b{n}")
@@ -213,14 +216,17 @@ async def fading_cpu_percent(lab, count):
 
 
 async def fades(lab):
-    ours, theirs = [], []
-    for _ in range(3):
-        ours.append(await fading_cpu_percent(lab, 1))
-        with lab.python(subjects.BARE_FADE) as bare:
-            bare.next_time()
-            theirs.append(await cpu_percent(bare))
-    yield Row("Processor time of one fade", median(ours), median(theirs), "%", 2.5)
-    yield Row("Processor time of 40 fades", await fading_cpu_percent(lab, 40), None, "%", 50)
+    # A model does the work of the silicon, and of a judge, inside the measured process.
+    for chip, environment in ("a chip model", {}), ("plain memory", {"BENCH_PLAIN_MEMORY": "1"}):
+        ours, theirs = [], []
+        for _ in range(3):
+            ours.append(await fading_cpu_percent(lab, 1, environment))
+            with lab.python(subjects.BARE_FADE) as bare:
+                bare.next_time()
+                theirs.append(await cpu_percent(bare))
+        yield Row(f"Processor time of one fade, on {chip}", median(ours), median(theirs), "%", 2.5)
+        forty = await fading_cpu_percent(lab, 40, environment)
+        yield Row(f"Processor time of 40 fades, on {chip}", forty, None, "%", 50)
 
 
 ALL = (seated, keys, dbus, file, fades, start, idle, backlog)

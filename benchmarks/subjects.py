@@ -15,6 +15,9 @@ def init(self, plain=SimBoard.__init__):
     self.before_operation, self.i2c_hz = probe, float(os.environ["BENCH_I2C_HZ"]) or None
 
 SimBoard.__init__ = init
+if os.environ.get("BENCH_PLAIN_MEMORY"):
+    from wledd.sim.i2c_chip import I2cChip
+    I2cChip.write = lambda chip, register, value: chip._registers.update({register: value})
 sys.exit(main())
 """
 

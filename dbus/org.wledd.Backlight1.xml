@@ -14,8 +14,8 @@
     org.wledd.backlight1.administer. Other changes need root, the video group or the polkit
     action org.wledd.backlight1.set, which the active local login has.
 
-    Every property is announced by PropertiesChanged, at most 20 times a second; the last
-    value is always sent.
+    Every property is announced by PropertiesChanged, at most 20 times a second, and a fade's
+    progress 5 times a second; the last value is always sent.
   -->
   <interface name="org.wledd.Backlight1">
     <!-- What was asked for, 0 to MaxBrightness. A write uses the board's fade_ms. -->

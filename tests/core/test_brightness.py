@@ -152,6 +152,17 @@ async def test_a_fade_follows_the_clock_and_a_new_target_takes_over(rig):
     assert light.actual_brightness == 0
 
 
+async def test_a_fade_is_announced_five_times_a_second_and_at_its_end(rig):
+    light = await rig.start(board(default_brightness=0))
+    light.set_brightness(1000, "test", 2030)
+    seen = []
+    light.changed.listen(lambda: seen.append(light.actual_brightness))
+    await rig.wait(2)
+    assert 9 <= len(seen) <= 12
+    await rig.wait(0.04)
+    assert seen[-1] == 1000
+
+
 async def test_a_slow_bus_skips_steps_and_is_not_late(rig):
     light = await rig.start(board(default_brightness=0, fault_poll_ms=60_000))
     rig.log.clear()

@@ -33,9 +33,8 @@ def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
         """)
 
     def churn(first, calls):
-        run(
-            "sh", "-ec", f"for n in $(seq {calls}); do {CALL} $((n % 1000)) 0; done", timeout_s=1500
-        )
+        levels = f"seq {calls} | awk '{{ print $1 % 1000 }}'"
+        run("sh", "-ec", f"{levels} | xargs -P3 -I@ {CALL} @ 0", timeout_s=1500)
         run("sh", "-ec", f"for n in $(seq 10); do {CALL} 9 0; done", user="seated")
         for number in range(first, first + 8):
             daemon.configure(config(number))

@@ -26,6 +26,8 @@ AUTO = "auto"
 DARK_REASONS = ("shutdown", "sleep", "power", "lid", "presence", "display")
 """Any one keeps a backlight dark. The first that holds is the one reported."""
 
+# Telling every front end of a fade's progress costs more than the fade.
+_FRAMES_PER_ANNOUNCEMENT = 12
 _DIM = "dim"
 
 
@@ -46,6 +48,9 @@ class Backlight:
 
         self.changed: Event[()] = Event()
         """Anything that a front end shows may have changed."""
+
+        self.moved: Event[()] = Event()
+        """A frame of a fade that `changed` does not tell of."""
 
         self.requested: Event[int, str] = Event()
         self.chosen: Event[()] = Event()
@@ -362,7 +367,7 @@ class Backlight:
             self._jump()
         self._render()
 
-    def _render(self) -> None:
+    def _render(self, announce: bool = True) -> None:
         if not self._running:
             return
         now_s, scale, chips = self._loop.time(), self.scale, self.supervisor.chips
@@ -377,8 +382,9 @@ class Backlight:
             self._tick = None
         if now_s < end_s:
             when_s = min(next_tick_s(now_s, FRAME_S), end_s + 1e-6)
-            self._tick = self._loop.call_at(when_s, self._render)
-        self.changed.emit()
+            due = round(when_s / FRAME_S) % _FRAMES_PER_ANNOUNCEMENT == 0
+            self._tick = self._loop.call_at(when_s, self._render, due)
+        (self.changed if announce or now_s >= end_s else self.moved).emit()
 
     def _on_chip_change(self) -> None:
         chips = self.supervisor.chips

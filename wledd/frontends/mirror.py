@@ -43,12 +43,13 @@ class Mirror:
         self._timer: asyncio.TimerHandle | None = None
         self._uevents = Uevents("backlight", self._on_uevent)
         self._write_back = Throttle(self.sync, _WRITE_INTERVAL_S)
-        self._stop = backlight.changed.listen(self._on_change)
+        self._stops = [e.listen(self._on_change) for e in (backlight.changed, backlight.moved)]
         self.sync()
 
     def close(self) -> None:
         self._closed = True
-        self._stop()
+        for stop in self._stops:
+            stop()
         self._uevents.close()
         self._write_back.cancel()
         if self._timer:
