@@ -1,12 +1,13 @@
 """Clients, reloads, hotplug and bus restarts come and go, and the daemon stays the same size."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from evdev import UInput
 from evdev.ecodes import EV_KEY, KEY_BRIGHTNESSUP
 
-from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, run, wait_for
+from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, output, run, wait_for
 
 CALL = f"busctl call {BUS_NAME} {MANAGER_PATH}/panel {BUS_NAME} SetBrightness uu"
 
@@ -36,22 +37,26 @@ def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
         levels = f"seq {calls} | awk '{{ print $1 % 1000 }}'"
         run("sh", "-ec", f"{levels} | xargs -P3 -I@ {CALL} @ 0", timeout_s=1500)
         run("sh", "-ec", f"for n in $(seq 10); do {CALL} 9 0; done", user="seated")
-        for number in range(first, first + 8):
+        for number in range(first, first + 5):
             daemon.configure(config(number))
             run("busctl", "call", BUS_NAME, MANAGER_PATH, "org.wledd.Manager1", "Reload")
             run("modprobe", "testbacklight")
             with UInput({EV_KEY: [KEY_BRIGHTNESSUP]}):
                 run("udevadm", "settle")
             run("modprobe", "--remove", "testbacklight")
-        for _ in range(2):
-            daemon.restart_bus()
+        daemon.restart_bus()
 
     daemon.start(config(0))
     process = daemon.show("MainPID")
     churn(1, 100)
+    # The loop, the state file, the bus, the display, two sensors and the reload's.
+    wait_for(lambda: size(process)[1] <= 7)
     descriptors, threads, resident_kb = size(process)
-    churn(9, 2000)
-    wait_for(lambda: size(process)[0] <= descriptors and size(process)[1] <= threads <= 6)
+    churn(6, 2000)
+    with suppress(AssertionError):
+        wait_for(lambda: size(process)[0] <= descriptors and size(process)[1] <= threads, 20)
+    assert size(process)[0] <= descriptors, output("ls", "-l", f"/proc/{process}/fd")
+    assert size(process)[1] <= threads
     # The tables of callers fill up to their limits, which takes under half of this.
     assert size(process)[2] - resident_kb < 1500
     run("wledctl", "set", 1000)

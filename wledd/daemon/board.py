@@ -1,6 +1,7 @@
 """Turns a config into running backlights, at start and on every reload."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -104,6 +105,9 @@ class Board:
                 if name not in kept:
                     self._start(backlight)
             self._hint_at_display(config)
+            if leaving:
+                # Their listeners form cycles, which hold a thread for each old bus and sensor.
+                asyncio.get_running_loop().call_later(_RELEASE_PATIENCE_S, gc.collect)
 
     async def close(self) -> None:
         """Leave the chips as they are, so that a restart does not blink them."""
