@@ -175,7 +175,7 @@ def test_the_kernels_proximity_sensor_sees_the_face(daemon, board):
     bus = Path(f"/sys/bus/i2c/devices/i2c-{board.i2c_bus}")
     board.i2cset(0x48, 0x3E, 0x13)
     reads(900)
-    (bus / "new_device").write_text("stk3310 0x48")
+    (bus / "new_device").write_text("STK3310 0x48")
     run("udevadm", "settle")
     presence = {"sensor": "stk3310", "threshold": 500, "hysteresis": 100, "delay_ms": 100}
     try:

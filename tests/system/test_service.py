@@ -54,7 +54,7 @@ def test_permissions_for_each_kind_of_user(daemon, board):
 def test_a_new_rule_or_the_end_of_the_login_ends_a_users_right(daemon, board, seat):
     def may_set():
         call = ("busctl", "call", BUS_NAME, f"{MANAGER_PATH}/panel", BUS_NAME, "Step", "i", 1)
-        return seat.run(*call, check=False).returncode == 0
+        return seat.run("systemd-run", "--user", "--wait", *call, check=False).returncode == 0
 
     daemon.start(board.panel_config())
     seat.login("exec sleep infinity")

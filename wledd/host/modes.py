@@ -7,6 +7,7 @@ once at start, and after that only while inotify shows that another process has 
 
 import ctypes
 import fcntl
+import math
 import os
 import struct
 from pathlib import Path
@@ -46,7 +47,8 @@ class Card:
             self._watch = self._inotify.watch(path, inotify.OPEN | inotify.CLOSE)
             # The kernel merges equal events in a row. The folder's own events keep them apart.
             self._inotify.watch(path.parent, inotify.OPEN | inotify.CLOSE)
-            self._holders += self._open()
+            if self._open():
+                self._holders += 1
         except OSError:
             self._inotify.close()
             raise
@@ -136,4 +138,5 @@ def _rate_hz(mode: tuple[Any, ...]) -> float:
     khz, across, down, scans, flags = mode[0], mode[4], mode[9], mode[10], mode[12]
     lines = down * max(scans, 1) * (2 if flags & _DOUBLE_SCAN else 1)
     fields = 2 if flags & _INTERLACED else 1
-    return round(fields * khz * 1000 / (across * lines), 3) if across and lines else 0.0
+    # Rounded up, so that the duty is never above the one that was checked.
+    return math.ceil(fields * khz * 10**6 / (across * lines)) / 1000 if across and lines else 0.0
