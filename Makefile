@@ -20,10 +20,10 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 test-system: .venv/.test
-	tests/system/run debian13 debian12
+	tests/system/run debian13 debian13-packages debian12
 
 test-arm64: .venv/.test
-	tests/system/run arm64
+	tests/system/run arm64 arm64-packages
 
 test-desktop: .venv/.test
 	tests/system/run desktop

@@ -91,11 +91,13 @@ def test_moving_over_from_make_install(chosen, board):
     apt("remove", "wledd", "wledd-dkms")
     run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", "--placeholder", "mine")
     assert "/opt/wledd" in chosen.show("ExecStart")
+    run("systemctl", "enable", "wledd-sysfs")
     apt("install", WLEDD, DKMS)
     assert runs_as_before(chosen, board)
     assert "/usr/bin/wledd" in chosen.show("ExecStart")
     assert not [path for path in leftovers() if path.startswith(("/opt", "/usr/local"))]
     assert (chosen.show("UnitFileState"), (BACKLIGHTS / "mine").exists()) == ("enabled", True)
+    assert output("systemctl", "is-enabled", "wledd-sysfs") == "enabled"
     refused = run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", check=False)
     assert "apt remove wledd" in refused.stderr
     run("modprobe", "--remove", "wledd_placeholder")
