@@ -63,6 +63,9 @@ class ChipModel(ABC):
         self._lasting: set[str] = set()
         self._blame = Judge()
         self._cap_ma = math.inf
+        self.needs_restart = False
+        """Whether a latch gives the host cause to take the enable line low."""
+
         self._needlessly_shut_down = False
         self._awake = True
         self._connect(wiring, {}, -math.inf)
@@ -190,10 +193,6 @@ class ChipModel(ABC):
         """What flows, as far as the limits apply to it."""
         return self._present(now)
 
-    def _needs_restart(self) -> bool:
-        """Whether the host has cause to take the enable pin low."""
-        return False
-
     def _darkening_faults(self) -> set[str]:
         return self._lasting
 
@@ -257,8 +256,8 @@ class ChipModel(ABC):
         """Record what a host action has made worse."""
         woke = self._awake and not before.awake
         if before.awake and not self._awake:
-            excused = self.wiring.shuts_down or self._needs_restart()
-            self._needlessly_shut_down = not excused
+            self._needlessly_shut_down = not (self.wiring.shuts_down or self.needs_restart)
+            self.needs_restart = False
         # The host cannot help the reset values, but it can hold its own PWM low meanwhile.
         problems = self._pwm_problems() + ([] if woke else self._setting_problems())
         for problem in problems:

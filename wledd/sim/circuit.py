@@ -94,10 +94,17 @@ class Circuit:
     def drive(self, wire: Wire, signal: Signal) -> None:
         with self._lock:
             self._signals[wire] = signal
-            for chip in self._chips.values():
-                for pin, pin_wire in chip.wiring.host_pins.items():
-                    if pin_wire == wire:
-                        chip.drive(pin, signal)
+            pins = [
+                (chip, pin)
+                for chip in self._chips.values()
+                for pin, pin_wire in chip.wiring.host_pins.items()
+                if pin_wire == wire
+            ]
+            # No chip on a line can be restarted without the others.
+            needs_restart = any(chip.needs_restart for chip, _ in pins)
+            for chip, pin in pins:
+                chip.needs_restart = needs_restart
+                chip.drive(pin, signal)
 
     def pwm_state(self, wire: Wire) -> PwmState:
         return self._pwm_states.get(wire, PwmState(0, 0, False))

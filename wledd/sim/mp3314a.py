@@ -63,7 +63,6 @@ class Model(I2cChip):
     latches_on_high_byte = True  # the datasheet does not say whether 0x06 waits for 0x07
     factory_programmed = True  # without it, ADAPTIVE and PWMDR keep their invalid defaults
     r_en_releases_latch = True  # the datasheet gives no way out of the over-current latch
-    _has_latched = False
 
     def drive(self, pin: str, signal: Signal) -> None:
         with self._lock:
@@ -136,11 +135,7 @@ class Model(I2cChip):
         if fault not in self._ignored_faults():
             super()._trip(fault)
         if fault == "over-current" and self._enabled:
-            self._latched_off = self._has_latched = True
-
-    def _needs_restart(self) -> bool:
-        latched, self._has_latched = self._has_latched, False
-        return latched
+            self._latched_off = self.needs_restart = True
 
     def _setting_problems(self) -> list[str]:
         if not self._enabled:
