@@ -284,6 +284,9 @@ class Abuse:
         self.do(rig.light.set_asleep, False)
         self.do(rig.wait, 0.3)
         light = rig.light
+        if self.case.quirks.get("pwm_tells_grid"):
+            # It makes 6,262 Hz of 5,000, which the chip must not be given.
+            self.do(light.set_strobe, STROBE["rate_hz"], STROBE["pulse_us"])
         if self.latch_may_be_unseen:
             self.do(light.set_power, not light.power), self.do(light.set_power, not light.power)
         self.do(light.clear_faults)

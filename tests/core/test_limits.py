@@ -140,3 +140,39 @@ async def test_two_chips_share_an_enable_line(rig, active_low):
     assert light.health == "ok"
     gpio = [line for line in rig.log if "gpio" in line]
     assert gpio[-1].endswith("low" if active_low else "high")
+
+
+async def test_a_latch_on_a_shared_enable_line_restarts_both_chips(rig):
+    left = MP3314A | {"enable_gpio": GPIO}
+    await rig.start(board(left, left | {"i2c_bus": 2}, strobe=PANEL))
+    await rig.set(100)
+    rig.models[0].r_en_releases_latch = False
+    rig.models[1].set_cap(0.5)
+    rig.models[0].inject("over-current", False)
+    await rig.wait(5)
+    assert [max(m.currents_ma().values()) for m in rig.models] == [approx(0.4, abs=0.01)] * 2
+    assert rig.violations == []
+    assert "it wakes lit" in rig.models[1].unavoidable[0]
+
+
+async def test_an_mp3309c_that_was_cut_does_not_wake_at_its_old_level(rig):
+    chip = MP3309C | {"enable_gpio": GPIO}
+    await rig.start(board(chip))
+    await rig.set(1000)
+    rig.fail = refuse("i2c")
+    await rig.reload(board(chip | {"max_current_ma": 10}))
+    assert rig.ma == 0
+    rig.fail, seen = lambda operation: None, rig.watch()
+    rig.light.clear_faults()
+    await rig.wait(1)
+    assert max(seen) == approx(9.8, abs=0.2)
+
+
+async def test_a_limit_lowered_during_a_falling_fade_does_not_wait_for_the_ramp(rig):
+    light = await rig.start(board(SLOW_RAMP))
+    await rig.set(1000)
+    await rig.wait(3)
+    light.set_brightness(300, "test", 20_000)
+    await rig.wait(1)
+    await rig.reload(board(SLOW_RAMP | {"max_current_ma": 10}))
+    assert rig.ma == approx(3, abs=0.02)

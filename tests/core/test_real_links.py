@@ -35,6 +35,19 @@ async def test_the_models_see_a_rounded_period_that_nobody_told_of(rig):
     rig.sim.chips = {}
 
 
+async def test_a_rate_that_is_rounded_past_the_chips_highest_is_not_sent(rig, caplog):
+    rig.sim.pwm_periods_ns, rig.sim.pwm_tells_grid = (160_000, 8_000_000), True
+    light = await rig.start(board(HEADSET, strobe=STROBE))
+    await rig.set(1000)
+    light.set_strobe(5000, 20)
+    await rig.wait(2)
+    assert "makes 6250 Hz of 5000, and the chip takes 5000 at most" in caplog.text
+    assert (light.health, rig.violations) == ("offline", [])
+    light.set_strobe(90, 1000)
+    await rig.wait(2)
+    assert rig.ma == approx(4, abs=0.01)
+
+
 async def test_rounding_does_not_pass_a_limit_that_duty_alone_enforces(rig):
     rig.sim.pwm_periods_ns, rig.sim.pwm_steps, rig.sim.pwm_tells_grid = (32_000,), 64, True
     await rig.start(board(MP3312L_PWM | {"max_current_ma": 10}))

@@ -133,9 +133,13 @@ class Driver(ABC, Generic[S]):
         self.disconnect()
         self._enable_pin.close()
 
-    def _add_pwm(self, pin: PwmPin, rate_hz: float, idle_high: bool = False) -> PwmOutput:
-        self._pwms.append(PwmOutput(self.hardware, pin, math.ceil(1e9 / rate_hz), idle_high))
-        return self._pwms[-1]
+    def _add_pwm(
+        self, pin: PwmPin, rate_hz: float, most_hz: float, idle_high: bool = False
+    ) -> PwmOutput:
+        pwm = PwmOutput(self.hardware, pin, math.ceil(1e9 / rate_hz), idle_high)
+        pwm.most_hz = most_hz
+        self._pwms.append(pwm)
+        return pwm
 
 
 def _works(action: Callable[[], None]) -> bool:

@@ -42,6 +42,7 @@ REGISTERS = RegisterMap(
 
 _LOWEST_TRIP_V = {13.5: 12.5, 24: 22.5, 35.5: 33.5}
 _DUTY_STEPS = 1000
+_PWM_HZ = (200, 2000)
 
 
 class Settings(I2cSettings):
@@ -59,7 +60,7 @@ class Settings(I2cSettings):
         "analog", description="Dim by the reference, or by PWM on EN/PWML."
     )
     pwm: PwmPin | None = Field(None, description="Drives EN/PWML, for PWM dimming.")
-    pwm_hz: Annotated[float, Number(200, 2000)] = Field(1000, description="PWM frequency.")
+    pwm_hz: Annotated[float, Number(*_PWM_HZ)] = Field(1000, description="PWM frequency.")
     min_duty: Annotated[float, Number(0.001, 1)] = Field(
         0.01, description="The dimmest PWM duty. The datasheet gives no minimum."
     )
@@ -124,6 +125,11 @@ class Settings(I2cSettings):
 class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
+    def _before_waking(self) -> None:
+        if self._expected.get(EN) != 0:
+            # It may have been cut while enabled, and takes 20 ms to forget that level.
+            self.hardware.sleep(CYCLE_S)
+
     def _set_level(self, code: int) -> None:
         if self._lit and self._code not in (None, code):
             # EN shares the level's register, so after a brown-out this write would start the
@@ -146,16 +152,14 @@ class Mp3309cPwm(Mp3309c):
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
         assert settings.pwm
-        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
+        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz, _PWM_HZ[1])
         self._duties = settings.ladder().codes
 
     def _is_shut_down(self) -> bool:
         return not self._pwm.duty
 
     def _wake(self) -> None:
-        if self._expected.get(EN) != 0:
-            # It may have been cut while enabled, and must forget that level first.
-            self.hardware.sleep(CYCLE_S)
+        self._before_waking()
         self._wake_by(lambda: self._pwm.dim(self._duties[0] / _DUTY_STEPS))
 
     def _sleep(self) -> None:

@@ -24,6 +24,7 @@ _SHUTDOWN_S = 0.003
 _BITS_A_BYTE = 10
 # With the clock 5 % off, one bit time must last 5 µs, and nine no more than 360 µs.
 _BAUD = Whole(math.ceil(9 / 360e-6 / 0.95), int(1 / 5e-6 / 1.05))
+_PWM_HZ = (5000, 100_000)
 
 
 def frame(code: int) -> bytes:
@@ -52,7 +53,7 @@ class Settings(ChipSettings):
         description='One-wire off sends code 0, then holds EN low. "zero" leaves EN high.',
     )
     pwm: PwmPin | None = Field(None, description="For PWM dimming: drives the PWM pin.")
-    pwm_hz: Annotated[float, Number(5000, 100_000)] = Field(20_000, description="PWM frequency.")
+    pwm_hz: Annotated[float, Number(*_PWM_HZ)] = Field(20_000, description="PWM frequency.")
 
     def conflicts(self) -> Iterator[Conflict]:
         yield from self._current_conflicts("riset_kohm")
@@ -130,7 +131,7 @@ class Mp3312lPwm(Driver[Settings]):
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
         assert settings.pwm
-        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz)
+        self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz, _PWM_HZ[1])
 
     def connect(self) -> None:
         ladder = self.settings.ladder()

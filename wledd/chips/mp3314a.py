@@ -62,6 +62,7 @@ _ISET_KOHM, _POWER_UP_MA = 40, 20
 _VO_BASE_V, _VO_STEP_V = 16, 0.106
 _BANKS = {"pwm1": {1, 2, 3}, "pwm2": {4, 5, 6}}
 _SHORTEST_PULSE_NS = 1000
+_PWM_HZ = (50, 5000)
 
 
 class ExtraWrite(Table):
@@ -78,7 +79,7 @@ class ExtraWrite(Table):
 class Settings(I2cSettings):
     registers = REGISTERS
     latching_faults = frozenset({"over-current"})
-    strobe_range_hz = (50, 5000)
+    strobe_range_hz = _PWM_HZ
     starter = {  # noqa: RUF012
         "strings": "the LED pins in use, such as [1, 2, 5, 6]",
         "riset_kohm": "the resistor on ISET; leave it out if there is none",
@@ -239,7 +240,7 @@ class Mp3314a(I2cDriver[Settings]):
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
         self._eyes = [
-            self._add_pwm(pin, strobe.rate_hz) if pin and strobe else None
+            self._add_pwm(pin, strobe.rate_hz, _PWM_HZ[1]) if pin and strobe else None
             for pin in (settings.pwm1, settings.pwm2)
         ]
 

@@ -73,6 +73,7 @@ _RATED_MA = 25
 # By sample rate in kHz.
 _SHUTDOWN_LOW_MS = {800: 25, 4000: 3, 24000: 0.6}
 _SHORTEST_PHASE_NS = {800: 5500, 4000: 1100, 24000: 184}
+_PWM_HZ = (50, 50_000)
 
 
 def _linear_ma(code: int) -> float:
@@ -108,7 +109,7 @@ class Settings(I2cSettings):
     pwm: PwmPin | None = Field(
         None, description="Drives the PWM pin. Leave it out if something else does."
     )
-    pwm_hz: Annotated[float, Number(50, 50_000)] | None = Field(
+    pwm_hz: Annotated[float, Number(*_PWM_HZ)] | None = Field(
         None, description="PWM frequency. By default, one sample for each code."
     )
     pwm_sample_khz: Annotated[int, OneOf(PWMSR.codes)] = Field(
@@ -328,7 +329,7 @@ class Mp3318(I2cDriver[Settings]):
         self._pwm = None
         if settings.pwm:
             inverted = settings.pwm_polarity == "active-low"
-            self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz, inverted)
+            self._pwm = self._add_pwm(settings.pwm, settings.pwm_rate_hz, _PWM_HZ[1], inverted)
         if settings.ramp_us_per_step:
             # It is set each time that the chip is lit, so a lit chip is right without it.
             del self._setup[SLPEN]

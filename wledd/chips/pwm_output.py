@@ -7,6 +7,9 @@ from wledd.links.base import Hardware, LinkError, Pwm, PwmGrid, PwmState
 
 __all__ = ["PwmOutput"]
 
+# A controller's clock seldom divides into the chip's highest rate exactly.
+_CLOCK_SLACK = 1.01
+
 
 class PwmOutput:
     """`lower` then `finish` reach new timing with duty never above both its old and new value.
@@ -18,6 +21,9 @@ class PwmOutput:
     def __init__(self, hardware: Hardware, pin: PwmPin, period_ns: int, idle_high: bool) -> None:
         self._hardware, self._pin, self._idle_high = hardware, pin, idle_high
         self.period_ns = period_ns
+        self.most_hz = math.inf
+        """The highest rate that the chip takes, which rounding may carry the real one past."""
+
         self._link: Pwm | None = None
         self._state = PwmState(0, 0, False)
         self._grids: dict[int, PwmGrid | None] = {}
@@ -101,9 +107,15 @@ class PwmOutput:
         return min(self.period_ns, real_ns + grid.step_ns - 1) if self._idle_high else real_ns
 
     def _known_grid(self) -> PwmGrid:
-        if grid := self._grid(self.period_ns):
-            return grid
-        raise LinkError(f"real_hz of {self._pin} has no rate from {1e9 / self.period_ns:g} Hz up")
+        grid, asked_hz = self._grid(self.period_ns), 1e9 / self.period_ns
+        if grid is None:
+            raise LinkError(f"real_hz of {self._pin} has no rate from {asked_hz:g} Hz up")
+        if (real_hz := 1e9 / grid.period_ns) > self.most_hz * _CLOCK_SLACK:
+            raise LinkError(
+                f"{self._pin} makes {real_hz:.0f} Hz of {asked_hz:.0f}, and the chip takes "
+                f"{self.most_hz:g} at most; ask for a lower rate"
+            )
+        return grid
 
     def _grid(self, period_ns: int) -> PwmGrid | None:
         if self._pin.real_hz:

@@ -94,9 +94,11 @@ class Backlight:
 
     def close(self, switch_off: Callable[[ChipSettings], bool] = lambda chip: False) -> None:
         """Let go of the chips, leaving them at the end of any fade unless they are to go off."""
-        ramping = self._motion.at_once or self._motion.ramping(self._loop.time())
+        # A successor reads only the registers, and would not see a ramp above its limit.
+        moving = self._motion.ramping(self._loop.time()) or self.position > self._target()
+        at_once = self._motion.at_once or moving
         self._jump()
-        self._motion.at_once = ramping
+        self._motion.at_once = at_once
         self._render()
         self._running = False
         self._derating.close()
