@@ -176,3 +176,17 @@ async def test_a_limit_lowered_during_a_falling_fade_does_not_wait_for_the_ramp(
     await rig.wait(1)
     await rig.reload(board(SLOW_RAMP | {"max_current_ma": 10}))
     assert rig.ma == approx(3, abs=0.02)
+
+
+async def test_an_eye_that_was_cut_while_trimmed_off_does_not_keep_the_other_dark(rig):
+    left = MP3314A | {"enable_gpio": GPIO}
+    right = left | {"i2c_bus": 2, "enable_gpio": GPIO | {"line": 2}}
+    light = await rig.start(board(left, right, strobe=PANEL))
+    light.set_balance(-1)
+    await rig.set(500)
+    rig.fail = refuse("i2c-2")
+    await rig.wait(5)
+    assert rig.ma == 0
+    rig.fail = lambda operation: None
+    await rig.wait(40)
+    assert [max(m.currents_ma().values()) for m in rig.models] == [approx(2, abs=0.01), 0]

@@ -68,7 +68,8 @@ def share_out(
     wanted = [output.code is not None for output in outputs]
     if together:
         if any(held) or any(chip.state is State.OFFLINE for chip in chips):
-            held = [True] * len(chips)
+            # An eye that balance has trimmed to nothing must come back too, for the other's sake.
+            held, wanted = [True] * len(chips), [any(wanted)] * len(chips)
         elif any(chip.state is State.STARTING for chip in chips):
             return None
         elif any(chip.state in UNPROVEN and on for chip, on in zip(chips, wanted, strict=True)):
