@@ -125,9 +125,11 @@ class Settings(I2cSettings):
 class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
-    def _before_waking(self) -> None:
-        if self._expected.get(EN) != 0:
-            # It may have been cut while enabled, and takes 20 ms to forget that level.
+    def _shut_down(self) -> None:
+        try:
+            super()._shut_down()
+        finally:
+            # For 20 ms it still answers, and would come back lit at its old level.
             self.hardware.sleep(CYCLE_S)
 
     def _set_level(self, code: int) -> None:
@@ -159,7 +161,9 @@ class Mp3309cPwm(Mp3309c):
         return not self._pwm.duty
 
     def _wake(self) -> None:
-        self._before_waking()
+        if self._expected.get(EN) != 0:
+            # It may have been cut while enabled, and must forget that level first.
+            self.hardware.sleep(CYCLE_S)
         self._wake_by(lambda: self._pwm.dim(self._duties[0] / _DUTY_STEPS))
 
     def _sleep(self) -> None:
