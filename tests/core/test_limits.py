@@ -190,3 +190,14 @@ async def test_an_eye_that_was_cut_while_trimmed_off_does_not_keep_the_other_dar
     rig.fail = lambda operation: None
     await rig.wait(40)
     assert [max(m.currents_ma().values()) for m in rig.models] == [approx(2, abs=0.01), 0]
+
+
+async def test_a_bus_that_went_and_returned_in_the_dark_costs_no_blink(rig):
+    light = await rig.start(board(MP3314A | {"enable_gpio": GPIO, "off_mode": "shutdown"}))
+    light.set_power(False)
+    await rig.wait(1)
+    for present in False, True:
+        rig.sim.set_bus_present(next(iter(rig.sim.chips)), present)
+    light.set_power(True)
+    assert await rig.set(1000) == approx(45, abs=0.02)
+    assert light.health == "ok"

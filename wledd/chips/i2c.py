@@ -110,6 +110,8 @@ class I2cDriver(Driver[S]):
         return not self.wakes_dark and self._is_shut_down()
 
     def connect(self) -> None:
+        # The bus may have gone and returned while the chip was off. Waking it to learn so blinks.
+        self._close_device()
         self._open()
         self._reach()
         if self._must_restart:
@@ -189,9 +191,8 @@ class I2cDriver(Driver[S]):
 
     def disconnect(self) -> None:
         super().disconnect()
-        if self._device:
-            self._device.close()
-        self._device, self._shadow = None, {}
+        self._close_device()
+        self._shadow = {}
 
     @property
     def _lit(self) -> bool:
@@ -344,6 +345,11 @@ class I2cDriver(Driver[S]):
         if self._device is None:
             self._device = self.hardware.i2c(self.settings.i2c_bus, self.settings.i2c_address)
         return self._device
+
+    def _close_device(self) -> None:
+        if self._device:
+            self._device.close()
+        self._device = None
 
     def _read(self, register: int) -> int:
         """Every read comes through here, because reading fault bits may clear them."""
