@@ -134,8 +134,10 @@ class Model(I2cChip):
     def _trip(self, fault: str) -> None:
         if fault not in self._ignored_faults():
             super()._trip(fault)
-        if fault == "over-current" and self._enabled:
-            self._latched_off = self.needs_restart = True
+        if fault == "over-current":
+            self._latched_off |= self._enabled
+            # The bit does not tell the host whether the chip was running.
+            self.needs_restart = True
 
     def _setting_problems(self) -> list[str]:
         if not self._enabled:
