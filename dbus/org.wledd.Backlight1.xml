@@ -2,7 +2,8 @@
   "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
 <node>
   <!--
-    One backlight, at /org/wledd/Backlight1/NAME.
+    One backlight, at /org/wledd/Backlight1/NAME. A name with a hyphen or a dot is escaped as
+    systemd does: mp3309-bl is at mp3309_2dbl.
 
     A reply means that the request was accepted; ActualBrightness says when the chip has it.
     A refused request changes nothing. Errors are from org.freedesktop.DBus.Error:
@@ -20,18 +21,26 @@
   <interface name="org.wledd.Backlight1">
     <!-- What was asked for, 0 to MaxBrightness. A write uses the board's fade_ms. -->
     <property name="Brightness" type="u" access="readwrite"/>
-    <!-- Switches the light, and leaves Brightness alone. It is true after every start. -->
+    <!-- Switches the light, and leaves Brightness alone. It is true after every boot. -->
     <property name="Power" type="b" access="readwrite"/>
     <!-- Whether Brightness follows the light sensor. NotSupported if there is none. -->
     <property name="Auto" type="b" access="readwrite"/>
     <!-- From -1 (left eye only) to 1 (right eye only). The favoured eye does not change. -->
     <property name="Balance" type="d" access="readwrite"/>
+    <!--
+      The luminance of what the chips have now, by the board's nits table; -1 without one, or
+      beyond it. A write sets Brightness to BrightnessForNits.
+    -->
+    <property name="Nits" type="d" access="readwrite"/>
 
     <!-- The top of the scale. -->
     <property name="MaxBrightness" type="u" access="read"/>
     <!-- What the chips have now, after floor, caps and fades. 0 when off or offline. -->
     <property name="ActualBrightness" type="u" access="read"/>
-    <!-- Average current in the brightest string, from what was written; if offline, the most. -->
+    <!--
+      Average current in the brightest string, from what was written; if offline, the most.
+      While lit it is -1 on a board that gives max_step, and so no currents.
+    -->
     <property name="CurrentMilliamps" type="d" access="read"/>
     <!-- The same during a strobe pulse. Without a strobe it equals CurrentMilliamps. -->
     <property name="PeakMilliamps" type="d" access="read"/>
@@ -39,16 +48,29 @@
     <property name="Limit" type="u" access="read"/>
     <!--
       "", "thermal", "thermal-sensor", "battery", "low-battery", "peak-current", "refresh-rate",
-      "dim", the name of a fault that derates, or the reason of a hold.
+      "dim", "idle", "schedule", the name of a fault that derates, or the reason of a hold.
     -->
     <property name="LimitReason" type="s" access="read"/>
+    <!-- When that cap ends, in seconds since 1970; 0 if that is not known. -->
+    <property name="LimitUntil" type="d" access="read"/>
     <!-- False if a chip that is out of reach may be above Limit, or lit despite DarkReason. -->
     <property name="InForce" type="b" access="read"/>
     <!--
       "" while lit. Otherwise the first that holds of "shutdown", "sleep", "power", "lid",
-      "presence" and "display". Only "power" is a user's choice.
+      "presence", "display", "refresh-rate", "schedule" and "idle". Only "power" is a user's choice.
     -->
     <property name="DarkReason" type="s" access="read"/>
+    <!-- When that reason ends, in seconds since 1970; 0 if that is not known. -->
+    <property name="DarkUntil" type="d" access="read"/>
+    <!--
+      "", or what made the flash limit hold a rise back in the last 3 s: a request's cause, the
+      reason of a cap or of darkness, "balance", "strobe" or "recovery".
+    -->
+    <property name="FlashCause" type="s" access="read"/>
+    <!-- Whether a client holds KeepAwake. -->
+    <property name="KeptAwake" type="b" access="read"/>
+    <!-- The backlight that this one follows, or "". -->
+    <property name="Follows" type="s" access="read"/>
     <!-- The display's rate, with panel strobing and a display table; 0 if it is unknown. -->
     <property name="RefreshRate" type="d" access="read"/>
     <!-- The last reading, or -1 if there has been none. Readings stop while off or manual. -->
@@ -109,7 +131,7 @@
       <arg name="fade_ms" type="u" direction="in"/>
       <arg name="cookie" type="u" direction="out"/>
     </method>
-    <!-- A Hold at this share, 0 to 1, of the present brightness. -->
+    <!-- A Hold at this share, 0 to 1, of what is shown. -->
     <method name="Dim">
       <arg name="factor" type="d" direction="in"/>
       <arg name="reason" type="s" direction="in"/>
@@ -129,6 +151,30 @@
     </method>
     <!-- End DimTo. -->
     <method name="Undim"/>
+    <!--
+      DimTo, for commands that may overtake each other. A call is ignored for 10 s after one with
+      a higher turn. A negative limit is 30 % of what is shown, and never brightens.
+    -->
+    <method name="DimInTurn">
+      <arg name="limit" type="i" direction="in"/>
+      <arg name="turn" type="t" direction="in"/>
+    </method>
+    <!-- Undim, in the same order of turns. -->
+    <method name="UndimInTurn">
+      <arg name="turn" type="t" direction="in"/>
+    </method>
+    <!--
+      Someone is there: it counts as input, and overrides "lid" and "presence" until that sensor
+      next changes. It never overrides Power, sleep, a fault or a limit.
+    -->
+    <method name="Wake"/>
+    <!-- Hold off idleness until the caller leaves the bus. It counts as one of its holds. -->
+    <method name="KeepAwake"/>
+    <!-- The level nearest to a luminance. NotSupported without a nits table. Anyone may ask. -->
+    <method name="BrightnessForNits">
+      <arg name="nits" type="d" direction="in"/>
+      <arg name="brightness" type="u" direction="out"/>
+    </method>
     <!-- Forget what auto-brightness has learned. -->
     <method name="ResetAutoCurve"/>
     <!--
@@ -160,10 +206,30 @@
     <method name="DumpRegisters">
       <arg name="registers" type="a(syyyss)" direction="out"/>
     </method>
+    <!-- Each chip's table from the board file that is running, as JSON. -->
+    <method name="GetChipSettings">
+      <arg name="tables" type="as" direction="out"/>
+    </method>
+    <!--
+      What each of up to 256 levels would give, under the floor and the present caps:
+      ActualBrightness, the strobe's duty or 1, and each chip's code, or -1 for off.
+    -->
+    <method name="GetOutputs">
+      <arg name="levels" type="au" direction="in"/>
+      <arg name="outputs" type="a(udai)" direction="out"/>
+    </method>
+    <!--
+      Clear the low bits of the level, and hold back the write that should latch them for 1,000
+      to 20,000 ms, or until the level changes. If the light falls, the chip has no latch.
+      NotSupported unless a lit chip takes its level in two writes.
+    -->
+    <method name="TryLatch">
+      <arg name="ms" type="u" direction="in"/>
+    </method>
 
     <!--
-      Brightness changed. The cause is "dbus", "file", "key", "mirror" or "auto". Of more than
-      eight changes in 50 ms, the first seven and the last are sent.
+      Brightness changed. The cause is "dbus", "file", "key", "mirror", "auto" or "follows".
+      Of more than eight changes in 50 ms, the first seven and the last are sent.
     -->
     <signal name="Changed">
       <arg name="brightness" type="u"/>

@@ -55,6 +55,13 @@
     <method name="SetPresent">
       <arg name="present" type="b" direction="in"/>
     </method>
+    <!-- Read a sensor that faces this backlight's panel. It is late and noisy, and sees the room. -->
+    <method name="GetPanelLight">
+      <arg name="backlight" type="s" direction="in"/>
+      <arg name="lux" type="d" direction="out"/>
+    </method>
+    <!-- Tap the touch screen. It needs an idle table, or a dark period in a schedule. -->
+    <method name="Touch"/>
     <!-- For each chip: backlight, chip, and the limits that it passed with no host to blame. -->
     <method name="GetUnavoidable">
       <arg name="chips" type="a(ssas)" direction="out"/>

@@ -65,7 +65,11 @@ install_program() {
 }
 
 uninstall() {
-  if [ -e "$venv/bin/wledctl" ]; then "$venv/bin/wledctl" uninstall; fi
+  if [ -e "$venv/bin/wledctl" ]; then
+    # By its path, since a virtualenv no longer finds its packages once Python has been upgraded.
+    library=$(find "$venv/lib" -maxdepth 3 -name wledd -printf '%h\n' | sort -V | tail -n 1)
+    PYTHONPATH=$library /usr/bin/python3 -P "$venv/bin/wledctl" uninstall
+  fi
   for program in wledd wledctl; do
     if [ "$(readlink "$links/$program")" = "$venv/bin/$program" ]; then rm "$links/$program"; fi
   done

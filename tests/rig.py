@@ -5,11 +5,12 @@ import asyncio
 from wledd.config import load
 from wledd.core.registry import Registry
 from wledd.core.state import StateStore
+from wledd.core.this_boot import ThisBoot
 from wledd.daemon.board import Board
 from wledd.daemon.simulation import Simulation
+from wledd.dbus.session import BusSession
 from wledd.host.display import POLL_S
 from wledd.links.base import TransferError
-from wledd.session import BusSession
 from wledd.sim.board import SimBoard
 
 
@@ -92,7 +93,8 @@ class Rig:
         self.screen = self.simulation.screen
         self.screen.screens.poller = LoopPoller()
         self.state = StateStore(self.folder / "state", self.for_bus("state"))
-        self.board = Board(self.registry, self.simulation, self, self.state, BusSession("session"))
+        session, this_boot = BusSession("session"), ThisBoot(self.folder)
+        self.board = Board(self.registry, self.simulation, self, self.state, session, this_boot)
         return await self.reload(text)
 
     async def reload(self, text):

@@ -1,17 +1,19 @@
 """check, probe, and the generated man pages and completions."""
 
 import json
+import re
 
 import pytest
 
-from tests.boards import MP3022, MP3309C, MP3314A, MP3318, board
+from tests.boards import MP3022, MP3309C, MP3314A, MP3318, PANEL, board, pin
 from tests.live import run
-from wledd.cli import generated
-from wledd.cli.probe import probe
+from wledd.base.errors import Failure, UsageError
+from wledd.base.resources import shipped
+from wledd.cli.bringup.probe import probe
+from wledd.cli.setup import generated
 from wledd.cli.wledctl import main
 from wledd.config import load
-from wledd.errors import Failure, UsageError
-from wledd.resources import shipped
+from wledd.config.reference import manual_text
 from wledd.sim.board import SimBoard
 
 FACTS = {"leds_per_string": 7, "vin_min_v": 4, "inductor_uh": 10}
@@ -27,6 +29,48 @@ def test_check_says_what_the_board_will_do(write, capsys):
         "inferred: bit 0",
     ):
         assert words in printed
+
+
+def test_check_names_the_faults_that_a_board_may_not_see(write, capsys):
+    strobe = PANEL | {"pulse_us": 2000, "max_duty": 0.2}
+    main(["check", str(write(board(MP3314A, strobe=strobe) + board(MP3022, name="b")))])
+    unseen = re.findall(r"may not see (.*?):", capsys.readouterr().out)
+    assert unseen == ["output-short", "led-open", "led-ground", "any fault"]
+
+
+@pytest.mark.parametrize(("real_hz", "status"), [(2010, 0), (2100, 2)])
+def test_check_refuses_a_real_rate_above_the_chips_highest(write, capsys, real_hz, status):
+    chip = MP3309C | {"dimming": "pwm", "pwm": pin(0) | {"real_hz": [real_hz]}}
+    assert main(["check", str(write(board(chip)))]) == status
+    assert ("the chip takes 2000 at most" in capsys.readouterr().out) == bool(status)
+
+
+def test_check_warns_of_the_reset_current_under_external_power(write, capsys):
+    chip = MP3314A | {"power": "external", "max_current_ma": 10}
+    assert main(["check", str(write(board(chip, display={})))]) == 0
+    words = "WARNING power-up current: the chip runs at 21.9 mA each time that the screen comes on"
+    assert words in capsys.readouterr().out
+
+
+def test_probe_warns_of_the_plain_mp3314_and_refuses_one_that_shows(capsys):
+    sim = SimBoard()
+    chip = sim.attach("chip", MP3314A | {"i2c_bus": "/dev/i2c-1"})
+    probe("1", sim)
+    assert "WARNING: a plain MP3314 has the same ID" in capsys.readouterr().out
+    chip.registers[0x04] = 0xB8
+    with pytest.raises(Failure, match="set up as a plain MP3314"):
+        probe("1", sim)
+
+
+def test_the_reference_gives_addresses_in_hex():
+    assert "| `i2c_address` | `0x17` | 0x08 to 0x77 |" in manual_text()
+
+
+def test_check_claims_no_current_where_the_resistor_is_unknown(write, capsys):
+    chip = MP3309C | {"rfb_ohm": None, "max_current_ma": None, "max_step": 23}
+    assert main(["check", str(write(board(chip | {"electrical": FACTS | {"forward_v": 3}})))]) == 0
+    printed = capsys.readouterr().out
+    assert ("current: unknown" in printed, "mA" in printed) == (True, False)
 
 
 @pytest.mark.parametrize(

@@ -20,12 +20,12 @@ from tests.boards import (
     board,
     pin,
 )
+from wledd.base.errors import UsageError
+from wledd.base.resources import shipped
 from wledd.chips import settings_class
 from wledd.config import load
 from wledd.config.reference import manual_text, schema_text
-from wledd.core.settings import BacklightSettings
-from wledd.errors import UsageError
-from wledd.resources import shipped
+from wledd.settings.backlight import BacklightSettings
 
 SHIPPED = sorted(path for path in shipped("config").glob("*.toml") if path.name != "wledd.toml")
 PLAIN = "# 10 µH\n" + board(MP3318 | {"i2c_address": 54})
@@ -94,7 +94,8 @@ def test_all_problems_come_at_once_with_key_value_and_what_is_allowed(problems):
         "backlight.panel.chip[1].enable_gpio.line is missing: allowed: a whole number, 0 to 65535",
         "backlight.panel.chip[1].enable_gpio.lin = 1: unknown key; did you mean line?",
         "backlight.panel.chip[1].ovp_v is missing: allowed: 13.5, 24, 35.5",
-        'backlight.panel.curve = "log": allowed: "perceptual", "linear"',
+        'backlight.panel.curve = "log": allowed: "perceptual", "linear", "chip-steps", '
+        "or a list of 2 to 4096 whole numbers that never fall, and end above 0",
         "backlight.panel.default_brightness = 2000: allowed: 0 to max_brightness (1000)",
     ]
 

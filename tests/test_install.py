@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from wledd.cli import generated
-from wledd.cli.install import CONFIG, MODULE_OPTIONS, UNITS, install, uninstall
-from wledd.errors import Failure, UsageError
-from wledd.resources import shipped
+from wledd.base.errors import Failure, UsageError
+from wledd.base.resources import shipped
+from wledd.cli.setup import generated
+from wledd.cli.setup.install import CONFIG, MODULE_OPTIONS, MODULE_SOURCE, UNITS, install, uninstall
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_a_path_that_a_unit_cannot_hold_is_refused(root, installed_in, name):
 
 def test_programs_that_the_unit_cannot_reach_get_a_warning(root, installed_in, capsys, monkeypatch):
     folder = installed_in("home")
-    monkeypatch.setattr("wledd.cli.install.HIDDEN_FROM_THE_UNIT", (str(folder),))
+    monkeypatch.setattr("wledd.cli.setup.install.HIDDEN_FROM_THE_UNIT", (str(folder),))
     install(root, [], 1000)
     assert f"cannot reach {folder}" in capsys.readouterr().err
 
@@ -115,8 +115,24 @@ def test_modes_do_not_follow_the_umask(root):
     finally:
         os.umask(umask)
     for path in root.rglob("*"):
-        executable = path.is_dir() or path.name == "sysfs-mount"
+        executable = path.is_dir() or path.name in ("grant", "sysfs-mount")
         assert stat.S_IMODE(path.stat().st_mode) == (0o755 if executable else 0o644), path
+
+
+def test_an_upgrade_brings_the_modules_source_and_its_initramfs_hook_up_to_date(root):
+    install(root, ["panel"], 255)
+    source = root / MODULE_SOURCE / "wledd_placeholder.c"
+    hook = root / "etc/initramfs-tools/hooks/wledd-placeholder"
+    source.write_text("older"), hook.unlink()
+    install(root, [], 1000)
+    assert source.read_text() == shipped("kernel/wledd_placeholder.c").read_text()
+    assert os.access(hook, os.X_OK)
+
+
+def test_the_module_alone_makes_no_stray_backlight(root):
+    install(root, [], 1000, module=True)
+    assert (root / MODULE_SOURCE / "dkms.conf").exists()
+    assert not [name for name in files(root) if name.endswith("wledd-placeholder.conf")]
 
 
 def test_placeholders_are_optional_and_outlast_a_plain_install(root):

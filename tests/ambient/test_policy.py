@@ -1,6 +1,7 @@
 import math
 import random
 from collections import deque
+from itertools import groupby, pairwise
 
 import pytest
 from pytest import approx
@@ -72,19 +73,99 @@ def test_noise_at_dusk_moves_nothing(seed, lux):
     assert room.light(lambda _: max(0, round(lux + rng.uniform(-2, 2))), 1800) == []
 
 
-def test_each_reversal_makes_the_next_wait_longer():
-    def seconds_to_follow(lux):
-        start_s = room.now_s
-        while not room.light(lux, 0.5):
-            pass
-        return room.now_s - start_s
+def seconds_to_follow(room, lux):
+    start_s = room.now_s
+    while not room.light(lux, 0.5):
+        pass
+    return room.now_s - start_s
 
+
+def test_reversals_slow_brightening_for_a_while_and_never_dimming():
     room = Room()
-    room.light(5000, 90)
-    waits_s = [(seconds_to_follow(5), seconds_to_follow(5000))[0] for _ in range(3)]
-    assert waits_s[0] < waits_s[1] < waits_s[2]
-    room.light(5000, 600)
-    assert seconds_to_follow(5) == waits_s[0]
+    room.light(5, 90)
+    (up_s, down_s), (up_again_s, down_again_s) = [
+        (seconds_to_follow(room, 5000), seconds_to_follow(room, 5)) for _ in range(2)
+    ]
+    assert up_s < up_again_s
+    assert down_s == down_again_s
+    room.light(5, 600)
+    assert seconds_to_follow(room, 5000) == up_s
+
+
+def by_turns(bright, bright_s, shade, shade_s, noise=0.0):
+    rng = random.Random(0)
+    return lambda now_s: (
+        (bright if now_s % (bright_s + shade_s) < bright_s else shade) * rng.gauss(1, noise)
+    )
+
+
+def large_swings(room, light, seconds):
+    levels = [room.fade.target, *(move.percent for move in room.light(light, seconds))]
+    return sum(abs(after - before) >= 10 for before, after in pairwise(levels))
+
+
+@pytest.mark.parametrize(
+    ("bright_s", "shade_s"),
+    [(1, 1), (2, 2), (3, 3), (3.3, 2.9), (5, 5), (7.5, 7.5), (8, 8), (3, 12), (11, 4), (2, 5)],
+)
+@pytest.mark.parametrize(
+    ("before", "bright", "shade", "noise"),
+    [(10_000, 10_000, 500, 0), (50, 10_000, 500, 0.1), (30, 3000, 30, 0.1), (0, 200, 0, 0)],
+)
+def test_a_rhythm_settles_between_its_levels(before, bright, shade, noise, bright_s, shade_s):
+    room, light = Room(), by_turns(bright, bright_s, shade, shade_s, noise)
+    room.light(before, 61)
+    assert large_swings(room, light, 120) <= 6
+    assert large_swings(room, light, 240) == 0
+    assert plain(shade) + 3 < room.percent < plain(bright) - 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_uneven_rhythm_settles_too(seed):
+    room, rng, swings = Room(), random.Random(seed), 0
+    room.light(10_000, 60)
+    while room.now_s < 660:
+        for lux in 500, 10_000:
+            swings += large_swings(room, lux * rng.uniform(0.7, 1.4), rng.uniform(2, 6))
+    # Of about 150 turns. One unusually long stay may end the rhythm for a moment.
+    assert swings <= 8
+
+
+@pytest.mark.parametrize(
+    ("half_s", "after", "within_s"),
+    [(3, 20, 5), (7.5, 20, 5), (3, 500, 8), (3, 10_000, 8), (7.5, 500, 14), (7.5, 10_000, 14)],
+)
+def test_a_lasting_change_after_a_rhythm_is_followed(half_s, after, within_s):
+    room = Room()
+    room.light(by_turns(10_000, half_s, 500, half_s), 300)
+    room.light(after, within_s)
+    assert room.percent == approx(plain(after), abs=3)
+
+
+@pytest.mark.parametrize("spacing_s", [0.1, 0.5, 1])
+@pytest.mark.parametrize(
+    ("before", "after", "blip", "blip_s"),
+    [(5, 11, 6000, 1), (300, 180, 0, 2), (5, 11, 0, 2), (300, 180, 6000, 1), (50, 500, 60_000, 1)],
+)
+def test_a_blip_never_carries_a_move_further(spacing_s, before, after, blip, blip_s):
+    low, high = sorted([plain(before), plain(after)])
+    for delay in range(80):
+        room = Room(spacing_s)
+        room.light(before, 5)
+        moves = room.light(after, delay / 2) + room.light(blip, blip_s) + room.light(after, 10)
+        assert all(low - 0.01 < move.percent < high + 0.01 for move in moves), delay
+
+
+def test_light_that_keeps_rising_makes_one_movement():
+    room = Room()
+    room.light(5, 90)
+    levels = []
+    for lux in [200, 400, 800, 1600, 3200, 6400, *[9000] * 10]:
+        room.light(lux, 0.5)
+        levels.append(room.percent)
+    moving = [after > before for before, after in pairwise(levels)]
+    assert [is_moving for is_moving, _ in groupby(moving)] == [False, True, False]
+    assert room.percent == approx(plain(9000))
 
 
 def test_dimming_is_slower_than_brightening():

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from tests.ambient.room import Room, plain
-from wledd.cli.replay import replay
-from wledd.errors import UsageError
+from wledd.base.errors import UsageError
+from wledd.cli.bringup.replay import replay
 
 CONFIG = """
 [backlight.panel]
@@ -58,6 +58,12 @@ def test_it_matches_the_policy_fed_at_the_daemons_rate(play):
 def test_the_boards_scale_and_floor_apply(play):
     settings = SENSOR + "max_brightness = 10\nmin_brightness = 3"
     assert {row[2] for row in play([(0, 0), (10, 200), (30, 200)], settings)} == {30, 40, 50}
+
+
+def test_a_listed_scale_shows_the_level_that_is_nearest_in_lightness(play):
+    # 18 % of full current is half of full lightness.
+    rows = play([(0, 150), (10, 150)], SENSOR + "curve = [0, 1, 18, 50, 100]")
+    assert rows[-1][2] == approx(49.5, abs=0.1)
 
 
 def test_a_gap_of_years_is_skipped(play):

@@ -1,10 +1,12 @@
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
 import pytest
 
-from wledd.cli import traces
-from wledd.errors import UsageError
+from wledd.base.errors import UsageError
+from wledd.recordings import traces
 
 
 @pytest.fixture
@@ -41,6 +43,18 @@ EXPORTS = [
     "time,lux\n23:59:58,1234.5\n00:00:00,0\n00:00:02,7\n",
     "DATE/TIME;MS;LIGHT;RED LIGHT\n01/02/2024 10:00:00;0;1234.5;1\n01/02/2024 10:00:02;0;0;1\n"
     "01/02/2024 10:00:04;0;7;1\n",
+    "timestamps,illuminances\n0,1234.5\n2,0\n4,7\n",
+    "times,values\n0,1234.5\n2,0\n4,7\n",
+    "Dates,Times,Lights\n31-May-24,23:59:58,1234.5\n1-Jun-24,0:00:00,0\n1-Jun-24,0:00:02,7\n",
+    "time;lux\nMay 31, 2024 11:59:58 PM;1234.5\nJune 1, 2024 12:00:00 AM;0\n"
+    "June 1, 2024 12:00:02 AM;7\n",
+    "time,lux\nFri May 31 23:59:58 CEST 2024,1234.5\nSat Jun  1 00:00:00 CEST 2024,0\n"
+    "Sat Jun  1 00:00:02 CEST 2024,7\n",
+    "time,lux\nSun Mar 31 2024 01:59:58 GMT+0100 (CET),1234.5\n"
+    "Sun Mar 31 2024 03:00:00 GMT+0200 (CEST),0\nSun Mar 31 2024 03:00:02 GMT+0200 (CEST),7\n",
+    "time,lux\n2024/05/06 23:59:58.5,1234.5\n2024/05/07 00:00:00.5,0\n2024/05/07 00:00:02.5,7\n",
+    "t_s,lux\n0,1234.5\n2,0\nSubtotal,1234.5\n4,7\n\nAverage:,413.8\n,1241.5\nEnd of log\n",
+    "n,t_s,lux\n1,0,1234.5\n2,2,0\n3,4,7\nTotal (3 rows),,1241.5\n",
 ]
 
 
@@ -84,6 +98,10 @@ def test_columns_can_be_named(read):
         ("time,lux\n10:00,1\n10:01,1\n", "line 2.*hours:minutes"),
         ("time,lux\n45443.5,1\n45443.50002,1\n", "line 2.*day number"),
         ("time,lux\n2024-05-31T10:00Z,1\n2024-05-31T10:01,1\n", "line 3.*time zone"),
+        ("time,lux\n31 May 2024 10:00,1\n32 May 2024 10:00,1\n", "line 3.*not a date"),
+        ("time,lux\n31 Mar 2024 1:59 CET,1\n31 Mar 2024 3:00 CEST,1\n", "line 3.*time zone"),
+        ("time,lux\n2024-05-31 10:00,1\n2024-05-31 10:00,2\n", "all its rows have the same time"),
+        ("t_s,lux\n0,5\nlater,6\n4,7\n", "line 3.*not a number"),
         ("t_s,lux\n0,\x1b[2J\n", r"line 2: lux '\\x1b"),
     ],
 )
@@ -122,6 +140,15 @@ def test_too_many_lines_are_refused(read):
             "taking it as seconds",
         ),
         ("two-columns-value.csv", {}, [0, 1, 2], [100, 200, 300], "taking it as milliseconds"),
+        ("month-names.csv", {}, [0, 30, 60], [100, 200, 300], None),
+        ("total-row.csv", {}, [0, 1, 2], [100, 200, 300], "skipped 1 row with no time"),
+        (
+            "minute-stamps.csv",
+            {},
+            [0, 20, 40, 60, 80, 100],
+            [100, 5000, 100, 200, 300, 400],
+            "evenly over 60 s",
+        ),
     ],
 )
 def test_loggers_files_are_read_and_each_guess_is_said(name, options, times_s, lux, said):
@@ -145,3 +172,46 @@ def test_a_zip_archive_is_named_as_one(tmp_path):
         archive.writestr("light.csv", "t_s,lux\n0,1\n")
     with pytest.raises(UsageError, match="zip archive"):
         traces.read_trace(tmp_path / "light.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "times_s"),
+    [
+        ("time,lux\n10:00:00,1\n10:00:00,2\n10:00:01,3\n", [0, 0.5, 1]),
+        ("t_min,lux\n0,1\n0,2\n1,3\n", [0, 30, 60]),
+        ("t_s,lux\n2,3\n1,2\n1,2\n0,1\n", [0, 1, 1.5, 2]),
+        ("t_s,lux\n0,1\n60,1\n60,900\n120,900\n", [0, 60, 60, 120]),
+    ],
+)
+def test_rows_that_share_a_stamp_are_spread_unless_they_draw_a_step(read, text, times_s):
+    assert read(text).times_s == times_s
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (Path(__file__).parent / "shapes/no-header-mixed.csv").read_text(),
+        "0,bh1750,100\n1,bme280,1009\n2,bh1750,200\n3,bme280,1010\n",
+        "0,5,100\n1,6,1009\n2,5,200\n3,6,1010\n",
+        "0,light,100\n1,light,200\n2,pressure,1009\n",
+    ],
+)
+def test_sensors_that_mix_under_no_heading_are_refused(read, text):
+    with pytest.raises(UsageError, match="rows mix sensors"):
+        read(text, time="1", lux="3")
+
+
+def test_a_column_of_sensors_is_known_under_any_heading(read):
+    text = "t_s,topic,reading\n0,hall/lux,100\n1,hall/temp,21\n2,hall/lux,200\n"
+    assert read(text, lux="reading") == ([0, 2], [100, 200])
+
+
+def test_a_column_of_remarks_is_not_one_of_sensors(read):
+    assert read("0,hall,1\n1,hall,2\n2,street,3\n", time="1", lux="3").lux == [1, 2, 3]
+
+
+def test_the_daemon_imports_neither_recordings_nor_the_date_parser():
+    script = "import sys, wledd.cli.wledd, wledd.daemon, wledd.host.ambient; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "wledd.host.ambient" in modules
+    assert not {"wledd.recordings", "dateutil"} & set(modules)

@@ -25,12 +25,12 @@ def test_first_light_is_at_the_asked_level(bench, chip, dim, bright, enable_gpio
 
 
 @each_chip
-def test_a_level_costs_two_writes_at_most_and_an_unchanged_one_nothing(bench, chip, dim, bright):
+def test_a_level_costs_two_transfers_at_most_and_an_unchanged_one_nothing(bench, chip, dim, bright):
     b = bench(chip).start(dim)
     for code in (bright, dim):
         operations = b.costs(code)
         assert 1 <= len(operations) <= 2
-        assert all(operation.startswith("write") for operation in operations)
+        assert operations[-1].startswith("write")
         assert b.costs(code) == []
 
 
@@ -81,7 +81,7 @@ def test_a_fault_latched_before_start_or_just_before_off_is_kept(bench, chip, di
 
 @each_chip
 def test_each_fault_of_the_model_arrives_under_its_name(bench, chip, dim, bright):
-    for fault in bench(chip).model.faults:
+    for fault in bench(chip).model.fault_bits:
         b = bench(chip).start(dim)
         b.model.inject(fault, lasting=False)
         b.driver.poll()

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.boards import MP3309C, pin
+from tests.boards import MP3309C, board, pin
+from wledd.base.errors import UsageError
 
 PWM = MP3309C | {"dimming": "pwm", "pwm": pin(0)}
 TABLE_1_MV = [5, 8, 11, 14, 17, 20, 23, 26, 29, 32, 35, 38, 44, 50, 56, 62]
@@ -52,3 +53,41 @@ def test_pwm_dimming_programs_the_chip_again_after_a_low(bench, off_s):
     seen = b.watch()
     b.show(100)
     assert (b.registers[0x01], set(seen)) == (0x30, {0, 2})
+
+
+BY_STEP = {"rfb_ohm": None, "max_current_ma": None, "max_step": 23}
+
+
+def test_max_step_is_the_top_of_the_ladder(bench):
+    b = bench(MP3309C | BY_STEP)
+    assert (list(b.settings.ladder().codes), b.settings.currents_known) == (TABLE_1_MV[:23], False)
+    assert b.start(104).registers[0x00] == 0b1_11101_00
+    b.show(116)
+    assert "max_step 23" in b.model.violations.pop()
+
+
+@pytest.mark.parametrize("last", [255, 4095])
+def test_max_step_holds_under_pwm_and_every_duty_of_a_table_is_met(bench, last):
+    b = bench(PWM | BY_STEP, min_duty=1 / last, pwm_hz=300)
+    ladder, top = b.settings.ladder(), b.settings.max_current_ma
+    b.driver.connect()
+    for level in (1, 2, 3, 100, last - 1, last):
+        b.show(ladder.nearest(top * level / last, top))
+        assert b.registers[0x00] == 0b1_11101_00
+        assert b.ma / b.model.peaks_ma()[1] == pytest.approx(level / last, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"max_step": 23}, "rfb_ohm = 10: not allowed with max_step"),
+        (BY_STEP | {"max_current_ma": 20}, "max_current_ma = 20: not allowed with max_step"),
+        ({"rfb_ohm": None}, "rfb_ohm is missing: required, unless max_step"),
+        (BY_STEP | {"max_step": 32}, "1 to 31"),
+        (BY_STEP | {"ovp_v": 12}, "ovp_v = 12"),
+        ({"nits": [[1, 20], [2, 20]]}, "is out of order"),
+    ],
+)
+def test_refusals(panel, keys, words):
+    with pytest.raises(UsageError, match=words):
+        panel(board(MP3309C | keys))

@@ -165,3 +165,11 @@ def test_an_over_current_is_remembered_until_the_chip_has_been_cycled(bench):
     b.driver.disconnect()
     b.board.before_operation = None
     assert b.start(100).ma > 0
+
+
+def test_a_plain_mp3314_that_its_boot_loader_set_up_gets_no_write(bench):
+    b = bench(MP3314A)
+    b.registers[0x04] = 0xB8
+    with pytest.raises(LinkError, match="plain MP3314"):
+        b.driver.connect()
+    assert not [line for line in b.log if "write" in line]

@@ -73,8 +73,21 @@ BOARDS = {
     ),
     "panel": Case([WIRED], 4, 0.005, {"strobe": PANEL, "display": {}}),
     "width": Case([WIRED], 4, 0.005, {"strobe": WIDTH, "display": {}, "mirror": "panel"}),
+    "external": Case([boards.MP3318 | {"power": "external"}], 20, 0.054, {"display": {}}),
+    "levels": Case(
+        [boards.MP3309C | {"dimming": "pwm", "pwm": pin(0)}],
+        20,
+        0.21,
+        {"curve": list(range(41)), "default_brightness": 12},
+    ),
     "two-eyes": Case([boards.MP3318, boards.MP3318 | {"i2c_bus": 2}], 20, 0.054),
     "shared-enable": Case(EYES, 4, 0.005, {"strobe": PANEL, "display": {}}),
+    "shared-enable-apart": Case(
+        [boards.MP3318 | {"enable_gpio": GPIO, "i2c_bus": bus} for bus in (1, 2)],
+        20,
+        0.054,
+        {"on_chip_failure": "keep-others"},
+    ),
 }
 
 
@@ -161,7 +174,8 @@ class Abuse:
     # Rules under which a cap must go on holding.
 
     def request(self):
-        brightness, fade_ms = self.rng.randint(0, 1000), self.rng.choice([0, 30, 700])
+        top = self.rig.light.settings.max_brightness
+        brightness, fade_ms = self.rng.randint(0, top), self.rng.choice([0, 30, 700])
         self.do(self.rig.light.set_brightness, brightness, "test", fade_ms)
         return brightness, fade_ms
 
@@ -239,6 +253,34 @@ class Abuse:
         self.do(self.rig.screen.set_rate, rate_hz)
         return on, rate_hz
 
+    def flicker(self):
+        """Try to flash the light, by one cause or by two."""
+        self.cap(math.inf)
+        rig, top = self.rig, self.rig.light.settings.max_brightness
+        low, high = sorted(self.rng.randint(0, top) for _ in range(2))
+        fade_ms = self.rng.choice([0, 0, 30])
+        ways = {
+            "power": lambda on: rig.light.set_power(on),
+            "sleep": lambda on: rig.light.set_asleep(not on),
+            "level": lambda on: rig.light.set_brightness(high if on else low, "test", fade_ms),
+            "dim": lambda on: rig.light.dim(None if on else low, fade_ms),
+            "balance": lambda on: rig.light.set_balance(0 if on else 1),
+            "supply": lambda on: on or rig.model.power_loss() or self.poll(),
+            "clear": lambda on: rig.light.clear_faults(),
+            "reload": lambda on: rig.reload(self.text()) if on else rig.light.set_power(False),
+        }
+        chosen, every_s = self.rng.choices(list(ways), k=2), self.rng.choice([0.01, 0.05, 0.12])
+        for turn in range(self.rng.choice([2, 8, 10])):
+            for way in chosen:
+                self.do(ways[way], bool(turn % 2))
+            self.do(rig.wait, every_s)
+        return chosen, low, high, fade_ms, every_s
+
+    def poll(self):
+        for chip in self.rig.light.supervisor.chips:
+            if chip.settings.readable and not self.rig.light.asleep:
+                chip.runner.poll()
+
     def reload(self):
         self.cap(math.inf)
         # Under a full scale that is over the limit, a one-wire chip is unsafe by design.
@@ -267,7 +309,7 @@ class Abuse:
     RULES = (
         *(request, wait, settle) * 3,
         *(fault, mend, brown_out, bus, failing_transfers, failing_transfers, die_soon),
-        *(heat, power, sleep, eyes, screen, reload, restart, halt),
+        *(heat, power, sleep, eyes, screen, reload, restart, halt, flicker),
     )
 
     def check(self):
@@ -282,6 +324,7 @@ class Abuse:
         if rig.dead:
             self.restart()
         self.do(rig.light.set_asleep, False)
+        self.do(rig.light.dim, None, 0)
         self.do(rig.wait, 0.3)
         light = rig.light
         if self.case.quirks.get("pwm_tells_grid"):
@@ -291,7 +334,8 @@ class Abuse:
             self.do(light.set_power, not light.power), self.do(light.set_power, not light.power)
         self.do(light.clear_faults)
         self.do(rig.wait, 3)
-        level, limit = light.brightness / 1000, light.limit[0] / 1000
+        status = light.status
+        level, limit = (each / status.max_brightness for each in (status.brightness, status.limit))
         share = level * limit if light.scale.by_width else min(level, limit)
         if self.case.settings.get("strobe") is PANEL:
             # A claim of longer pulses than the panel's dims it.
@@ -300,7 +344,7 @@ class Abuse:
         brightest_ma = max(max(model.currents_ma().values()) for model in rig.models)
         step_ma = self.case.step_ma * light.lit
         assert brightest_ma == pytest.approx(self.full_ma * share * light.lit, abs=step_ma)
-        assert light.limit[1] in ("", "peak-current", "refresh-rate", "thermal")
+        assert status.limit_reason in ("", "peak-current", "refresh-rate", "thermal")
         assert limit <= HEAT[self.celsius] or not light.lit
         self.check()
 

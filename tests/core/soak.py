@@ -1,10 +1,12 @@
 """`make soak`: abuse every board, on fresh seeds and every core."""
 
 import argparse
+import gc
 import logging
 import secrets
 import sys
-from multiprocessing import Pool
+import tempfile
+from multiprocessing import get_context
 
 from tests.core.abuse import BOARDS, STEPS, abuse
 
@@ -31,7 +33,11 @@ def main():
     else:
         runs = [(name, arguments.seed) for name in names]
     failures = 0
-    with Pool() as pool:
+    # A disk, and searching the imports for garbage at each reload, would take half of the time.
+    tempfile.tempdir = "/dev/shm"
+    gc.freeze()
+    gc.set_threshold(50_000)
+    with get_context("fork").Pool() as pool:
         for failure in filter(None, pool.imap_unordered(attempt, runs, chunksize=10)):
             failures += 1
             print(failure, flush=True)

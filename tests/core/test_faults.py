@@ -122,7 +122,7 @@ async def test_the_board_chooses_the_reaction(rig, reaction, actual):
 @pytest.mark.parametrize("trouble", ["fault", "bus", "power"])
 async def test_flapping_floods_neither_the_log_nor_the_bus(rig, caplog, period_s, trouble):
     caplog.set_level(logging.INFO)
-    heard = signals(light := await rig.start(board(fault_poll_ms=100)))
+    heard = signals(light := await rig.start(board(fault_poll_ms=100, max_flashes_per_s=0)))
     for _ in range(100):
         if trouble == "fault":
             rig.model.inject("led-short", lasting=False)
@@ -271,3 +271,42 @@ async def test_a_user_does_not_wait_for_the_back_off(rig, act):
         getattr(light, act)(*arguments)
         await rig.wait(0.1)
     assert light.actual_brightness == 300
+
+
+@pytest.mark.parametrize("clearing", [False, True])
+async def test_a_retry_wakes_an_mp3314a_once(rig, clearing):
+    light = await rig.start(board(MP3314A | {"enable_gpio": GPIO}))
+    rig.model.inject("over-current", lasting=True)
+    await rig.wait(1.5)
+    rig.log.clear()
+    if clearing:
+        light.clear_faults()
+    await rig.wait(0.05 if clearing else 0.55)
+    assert rig.log.count("gpio gpiochip0/1 high") == 1
+
+
+@pytest.mark.parametrize("pulse_us", [400, 1000])
+async def test_a_trial_lasts_until_the_pulses_can_have_shown_the_fault(rig, pulse_us):
+    strobe = STROBE | {"source": "panel", "pulse_us": pulse_us}
+    light = await rig.start(board(MP3314A, MP3314A | {"i2c_bus": 2}, strobe=strobe))
+    rig.models[1].inject("led-ground", lasting=True)
+    await rig.wait(2.5)
+    seen = set()
+    rig.sim.after_operation = lambda line: seen.add(rig.ma)
+    await rig.wait(60)
+    assert (seen, light.faults) == ({0}, ["led-ground"])
+
+
+async def test_a_shared_enable_line_rises_again_after_either_bus_has_been_away(rig):
+    first = MP3314A | {"enable_gpio": GPIO}
+    light = await rig.start(board(first, first | {"i2c_bus": 2}))
+    light.set_power(False)
+    await rig.wait(0.1)
+    rig.fail = refuse("i2c-2")
+    await rig.wait(3)
+    rig.fail = refuse("nothing")
+    for present in (False, True):
+        rig.sim.set_bus_present("panel/mp3314a-1", present)
+    light.set_power(True)
+    await rig.wait(3)
+    assert (light.status.health, rig.ma) == ("ok", approx(13.5, abs=0.02))

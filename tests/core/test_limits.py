@@ -3,8 +3,10 @@
 import pytest
 from pytest import approx
 
-from tests.boards import GPIO, MP3309C, MP3314A, MP3318, PANEL, board
+from tests.boards import GPIO, MP3309C, MP3314A, MP3318, PANEL, board, pin
 from tests.rig import refuse
+from wledd.core.caps import Cap
+from wledd.core.derating import Derating
 from wledd.links.base import TransferError
 
 pytestmark = pytest.mark.looptime
@@ -62,6 +64,23 @@ async def test_a_heat_cap_does_not_wait_for_the_hardware_ramp(rig):
     rig.simulation._set_temperature(95)
     await rig.wait(0.35)
     assert rig.ma == approx(2.5, abs=0.05)
+
+
+@pytest.mark.parametrize("on_chip_failure", ["all-off", "keep-others"])
+async def test_a_start_under_a_heat_cap_does_not_wait_for_the_hardware_ramp(
+    rig, tmp_path, on_chip_failure
+):
+    (heat := tmp_path / "heat").write_text("30000")
+    chips = SLOW_RAMP, SLOW_RAMP | {"i2c_bus": 2}
+    settings = {"thermal": THERMAL | {"sensor": str(heat)}, "on_chip_failure": on_chip_failure}
+    await rig.start(board(*chips, default_brightness=1000, **settings))
+    await rig.wait(3)
+    assert rig.ma == approx(25, abs=0.05)
+    await rig.kill()
+    heat.write_text("95000")
+    await rig.start(rig.text)
+    await rig.wait(0.05)
+    assert [max(each.currents_ma().values()) for each in rig.models] == approx([2.5] * 2, abs=0.05)
 
 
 async def test_a_lowered_limit_does_not_wait_for_the_hardware_ramp(rig):
@@ -152,7 +171,7 @@ async def test_a_latch_on_a_shared_enable_line_restarts_both_chips(rig):
     await rig.wait(5)
     assert [max(m.currents_ma().values()) for m in rig.models] == [approx(0.4, abs=0.01)] * 2
     assert rig.violations == []
-    assert "it wakes lit" in rig.models[1].unavoidable[0]
+    assert any("it wakes lit" in sentence for sentence in rig.models[1].unavoidable)
 
 
 async def test_an_mp3309c_that_was_cut_does_not_wake_at_its_old_level(rig):
@@ -201,3 +220,48 @@ async def test_a_bus_that_went_and_returned_in_the_dark_costs_no_blink(rig):
     light.set_power(True)
     assert await rig.set(1000) == approx(45, abs=0.02)
     assert light.health == "ok"
+
+
+@pytest.mark.parametrize(("protective", "left_ma"), [(True, 2), (False, 5)])
+async def test_only_a_protective_cap_goes_below_the_floor(rig, protective, left_ma):
+    light = await rig.start(board(min_brightness=250))
+    light.set_cap("cap", Cap(100, "cap", protective), 0)
+    await rig.wait(0.01)
+    assert rig.ma == approx(left_ma, abs=0.02)
+
+
+async def test_a_chip_that_was_left_lit_and_cannot_be_asked_is_cut(rig):
+    await rig.start(board(MP3318 | {"brightness_mode": "pwm", "pwm": pin(0)}))
+    await rig.stop()
+    rig.fail = refuse("i2c")
+    await rig.start(rig.text)
+    await rig.wait(1)
+    assert rig.ma == 0
+
+
+async def test_a_fade_from_a_level_that_was_found_starts_under_the_heat_cap(rig):
+    (heat := rig.folder / "heat").write_text("95000")
+    await rig.start(board(default_brightness=1000))
+    await rig.kill()
+    await rig.start(board(fade_ms=2000, thermal=THERMAL | {"sensor": str(heat)}))
+    assert rig.ma == approx(2, abs=0.02)
+
+
+async def test_a_further_derating_never_raises_the_cap(rig):
+    light = await rig.start(board(faults={"recovery_ms": 600_000}, default_brightness=100))
+    rig.model.inject("over-temperature", lasting=False)
+    await rig.wait(6.5)
+    derating = Derating("panel", light.scale, lambda level, fault: None, light.memory)
+    derating.saw("over-temperature", 1000)
+    derating.close()
+    assert derating.cap == 50
+
+
+async def test_two_backlights_that_become_one_keep_the_lower_derating(rig):
+    second = MP3318 | {"i2c_bus": 2}
+    await rig.start(board(MP3318) + board(second, name="other", default_brightness=800))
+    for model in rig.models:
+        model.inject("over-temperature", lasting=False)
+    await rig.wait(1.1)
+    light = await rig.reload(board(MP3318, second))
+    assert (light.status.limit, light.status.limit_reason) == (150, "over-temperature")

@@ -1,4 +1,4 @@
-"""A quick, seeded run of the abuse that `make soak` keeps up for a million steps."""
+"""A quick, seeded run of the abuse that `make soak` keeps up for millions of steps."""
 
 import pytest
 from hypothesis import given, settings
@@ -12,8 +12,41 @@ from wledd.links.base import TransferError
 
 @pytest.mark.parametrize("name", BOARDS)
 def test_no_rule_is_broken_and_the_chip_ends_at_the_target(name):
-    for seed in range(12):
+    for seed in range(8):
         abuse(name, seed)
+
+
+# Each of these once flashed a fourth time.
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        ("width", 8),
+        ("width", 338923851),
+        ("mp3314a-wakes-too-bright", 338923747),
+        ("mp3312l", 338923996),
+        ("width", 413734063),
+        ("mp3312l-pwm", 434527764),
+        ("mp3312l", 16285604),
+        ("shared-enable", 121593407),
+        ("panel", 159847201),
+        ("headset-no-gpio", 795568967),
+        ("headset", 795569252),
+        ("mp3318-slow", 270910710),
+        ("mp3318-slow", 965611257),
+        ("mp3318-slow", 94444592),
+        ("mp3314a-shuts-down", 931713814),
+        ("mp3318-slow", 870388555),
+        ("shared-enable", 540535156),
+        ("headset-no-gpio", 37419070),
+        ("mp3312l-pwm", 454589554),
+        ("mp3312l-rounded", 861958142),
+        ("headset-no-gpio", 312400987),
+        ("shared-enable", 377715441),
+        ("mp3318", 831815385),
+    ],
+)
+def test_seeds_that_the_soak_found(name, seed):
+    abuse(name, seed)
 
 
 valid_timings = st.sampled_from([50, 72, 90, 120]).flatmap(
@@ -60,6 +93,9 @@ def test_duty_and_average_hold_between_any_two_writes(
             pwm.set_period(10_000_000), pwm.set_pulse(leftover_ms * 1_000_000), pwm.close()
             rig.model.violations.clear()
         driven.do(rig.start, rig.text)
+        assert within_limits()
+        # All of this took milliseconds, so the flash limit may hold the last rise.
+        driven.do(rig.wait, 1.1)
         assert within_limits() and rig.violations == [] and rig.ma > 0
     finally:
         driven.close()

@@ -57,6 +57,9 @@ def pack(**files):
     return {"type": "Battery"} | files
 
 
+DRAINING = {"capacity": 50, "status": "Discharging"}
+
+
 @pytest.mark.parametrize(
     ("supplies", "charge", "discharging"),
     [
@@ -72,6 +75,20 @@ def pack(**files):
         ([pack(capacity_level="Low", status="Discharging")], 10, True),
         ([pack(capacity=50, status="Unknown"), {"type": "USB", "online": 0}], 50, True),
         ([pack(capacity=50, status="Unknown"), {"type": "USB", "online": 1}], 50, False),
+        ([pack(**DRAINING, current_now=0), {"type": "USB", "online": 1}], 50, False),
+        ([pack(**DRAINING, power_now=0), {"type": "Mains", "online": 1}], 50, False),
+        ([pack(**DRAINING, current_now=0), {"type": "USB", "online": 0}], 50, True),
+        ([pack(**DRAINING, current_now=-90_000), {"type": "USB", "online": 1}], 50, True),
+        ([pack(**DRAINING), {"type": "USB", "online": 1}], 50, True),
+        (
+            [
+                pack(**DRAINING, current_now=0),
+                pack(**DRAINING, current_now=90_000),
+                {"type": "USB", "online": 1},
+            ],
+            50,
+            True,
+        ),
         ([pack(capacity=0, present=0), pack(capacity=50, status="Full")], 50, False),
     ],
 )

@@ -59,7 +59,9 @@ async def test_a_blanked_or_capped_value_is_never_saved(rig, blank):
     await rig.set(700)
     blank(light)
     await rig.wait(5)
-    assert (await rig.restart()).actual_brightness == 700
+    (await rig.restart()).set_power(True)
+    await rig.wait(1)
+    assert rig.light.actual_brightness == 700
 
 
 async def test_writes_are_two_seconds_apart_and_the_last_choice_is_written(rig, monkeypatch):

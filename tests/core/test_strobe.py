@@ -3,9 +3,9 @@ from pytest import approx
 
 from tests.boards import HEADSET, MP3314A, MP3318, PANEL, STROBE, board, pin
 from tests.rig import refuse
+from wledd.base.resources import shipped
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.links.base import PwmState
-from wledd.resources import shipped
 from wledd.sim.wiring import pwm_wire
 
 pytestmark = pytest.mark.looptime
@@ -99,7 +99,7 @@ async def test_when_one_eye_fails(rig, policy, left, health):
     await rig.wait(1.1)
     assert (eyes(rig)[0], light.health) == (approx(left, abs=0.002), health)
     rig.sim.set_bus_present("panel/mp3314a-2", True)
-    await rig.wait(1.1)
+    await rig.wait(1.7)
     assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
 
 
@@ -153,7 +153,7 @@ async def test_retries_after_a_fault_in_one_eye_do_not_flash_the_other(rig, faul
     assert seen == {0}
     rig.models[1].clear()
     light.clear_faults()
-    await rig.wait(0.15)
+    await rig.wait(0.7)
     assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
 
 
@@ -194,7 +194,7 @@ async def test_a_trial_that_was_cut_short_by_switching_off_starts_again(rig):
     light.set_power(False)
     await rig.wait(1)
     light.set_power(True)
-    await rig.wait(0.15)
+    await rig.wait(0.7)
     assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
 
 

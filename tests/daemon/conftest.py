@@ -7,7 +7,7 @@ from dbus_next import Message, MessageType
 
 from tests.boards import board
 from tests.live import NAME, ROOT, Daemon, PrivateBus
-from wledd.bus import connect
+from wledd.dbus.connection import connect
 
 
 @pytest.fixture

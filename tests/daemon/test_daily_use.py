@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import subprocess
 
 import pytest
 
@@ -113,3 +114,86 @@ def test_a_pasted_no_break_space_is_named(daemon):
 def test_json_for_several_backlights_is_a_list(daemon):
     listed = json.loads(daemon.start(THREE).ctl("--all", "--json", "up"))
     assert [each["name"] for each in listed] == ["top", "bottom", "side"]
+
+
+def test_a_dim_is_a_share_of_what_is_shown_and_never_brightens(daemon):
+    thermal = {"sensor": "soc", "curve": [[0, 40], [99, 40]]}
+    daemon.start(board(default_brightness=1000, thermal=thermal, limit_fade_ms=0))
+    daemon.becomes("ActualBrightness", 400)
+    for command, level in [("dim", 120), ("dim", 120), ("dim 5%", 50), ("dim", 50), ("undim", 400)]:
+        daemon.ctl(*command.split())
+        assert daemon.get("Limit") == level
+
+
+@pytest.mark.parametrize(("first", "last", "limit"), [("dim", "undim", 1000), ("undim", "dim", 90)])
+def test_the_command_that_was_started_last_wins(running, first, last, limit):
+    slow = subprocess.Popen([BIN / "wledctl", "--bus", running.bus.address, first])
+    slow.send_signal(signal.SIGSTOP)
+    running.ctl(last)
+    slow.send_signal(signal.SIGCONT)
+    assert (slow.wait(), running.get("Limit")) == (0, limit)
+
+
+def test_a_shell_that_becomes_its_last_command_still_undims(running):
+    script = '"$0" --bus "$1" dim; exec "$0" --bus "$1" undim'
+    run("sh", "-c", script, BIN / "wledctl", running.bus.address, check=True)
+    assert running.get("Limit") == 1000
+
+
+def test_off_outlives_a_crash(running):
+    running.ctl("off")
+    running.stop(signal.SIGKILL)
+    running.start(board())
+    assert (running.get("Power"), running.milliamps()) == (False, [0, 0])
+
+
+def test_on_says_what_keeps_it_dark_and_wake_is_the_way_out(daemon):
+    daemon.start(board(presence={"switch": "lid", "delay_ms": 0}, display={}))
+
+    def said(command):
+        return run(BIN / "wledctl", "--bus", daemon.bus.address, command, check=True).stderr
+
+    assert said("on") == ""
+    daemon.ctl("sim", "presence", "away")
+    assert "panel is still dark: the lid is shut; if it is not, run `wledctl wake`" in said("on")
+    assert said("wake") == ""
+    eventually(daemon.milliamps, [6, 6])
+    daemon.ctl("off")
+    assert "switched off" in said("wake")
+
+
+def test_a_name_may_have_hyphens_and_dots(daemon):
+    daemon.start(board(name='"mp3309-bl.0"') + board(MP3309C, name="1_side"))
+    daemon.ctl("-d", "mp3309-bl.0", "set", "500")
+    assert daemon.get("Brightness", "mp3309_2dbl_2e0") == 500
+    assert daemon.get("Brightness", "1_side") == 300
+    eventually((daemon.tree / "mp3309-bl.0/brightness").read_text, "500\n")
+
+
+def test_nits_are_set_and_shown(daemon):
+    daemon.start(board(nits=[[10, 250], [20, 450]]))
+    daemon.ctl("set", "200nits")
+    eventually(daemon.milliamps, [8, 8])
+    assert "nits" in daemon.ctl("status")
+    daemon.set("Nits", "d", 350)
+    assert daemon.get("Brightness") == 750
+    assert "allowed: 0 to 449" in daemon.ctl("set", "900 nits", status=2)
+
+
+def test_keep_awake_lasts_as_long_as_its_command_and_gives_its_status(running):
+    inner = f'"{BIN}/wledctl" --bus "{running.bus.address}" --json status >&2; exit 7'
+    assert json.loads(running.ctl("keep-awake", "sh", "-c", inner, status=7))[0]["kept_awake"]
+    running.becomes("KeptAwake", False)
+    assert "cannot run nope" in running.ctl("keep-awake", "--", "nope", status=127)
+    assert "give a command" in running.ctl("keep-awake", status=2)
+
+
+def test_status_shows_what_would_flash(running):
+    power = running.tree / "panel/bl_power"
+
+    def toggled():
+        power.write_text("4" if running.get("Power") else "0")
+        return running.get("FlashCause")
+
+    eventually(toggled, "power")
+    assert "flashing held back (power)" in running.ctl("status")

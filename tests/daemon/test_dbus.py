@@ -9,7 +9,7 @@ from dbus_next import MessageType, Variant
 from tests.boards import HEADSET, MP3022, MP3309C, MP3314A, STROBE, board
 from tests.live import NAME, ROOT, eventually
 from wledd import __version__
-from wledd.resources import shipped
+from wledd.base.resources import shipped
 
 PROPERTIES = "org.freedesktop.DBus.Properties"
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import select
 import signal
 import socket
@@ -27,6 +28,14 @@ def test_missing_hardware_is_offline_and_never_simulated(daemon):
     daemon.becomes("Health", "offline")
     assert daemon.log.count("it does not exist; check i2c_bus") == 1
     assert "needs `wledd --simulate`" in daemon.ctl("sim", "power-loss", status=1)
+
+
+def test_a_plain_board_imports_no_watcher_and_no_tls(daemon):
+    absent = MP3318 | {"i2c_bus": str(daemon.folder / "i2c-1")}
+    daemon.start(board(absent), env={"PYTHONVERBOSE": "1"}, simulate=False)
+    imported = set(re.findall(r"^import '([\w.]+)'", daemon.log, re.M))
+    assert "wledd.core.backlight" in imported
+    assert not imported & {"ssl", "wledd.host.ambient", "wledd.frontends.mirror", "wledd.sim"}
 
 
 @pytest.mark.parametrize("own_folder", [False, True])

@@ -54,8 +54,8 @@ def test_the_example_in_the_installed_template_loads(write):
 @pytest.mark.parametrize("page", ["README.md", "docs/dbus.md", "docs/vr.md"])
 def test_the_commands_run(shell, page):
     lines = [line for text in blocks(TOP / page, "sh") for line in text.splitlines()]
-    # test_packaging runs `make demo`, and the system tests run the packages.
-    commands = [line for line in lines if not re.match("make |sudo apt ", line)]
+    # test_packaging runs `make demo`, and the system tests run the packages and the import.
+    commands = [line for line in lines if not re.match("make |sudo ", line)]
     assert commands
     for command in commands:
         shell(command)

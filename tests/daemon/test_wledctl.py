@@ -130,7 +130,7 @@ def test_sim_causes_faults_power_loss_and_a_vanishing_bus(daemon):
     assert "actual   unknown" in daemon.ctl("status")
     daemon.ctl("set", "500"), daemon.ctl("sim", "bus", "back")
     daemon.becomes("Health", "ok")
-    assert daemon.milliamps() == [10, 10]
+    eventually(lambda: daemon.milliamps() == [10, 10])
 
 
 def test_sim_changes_light_heat_and_battery(daemon):

@@ -1,9 +1,11 @@
 """No test guest has Linux 6.17, so this answers the PWM ioctls as include/uapi/linux/pwm.h says."""
 
+import errno
 import struct
 
 import pytest
 
+from wledd.links.base import LinkError
 from wledd.links.linux import pwm
 
 
@@ -21,19 +23,59 @@ def ioctl(device, request, argument):
     argument[:] = struct.pack("2I3Q", channel, 0, 32_000, pulse_ns // 500 * 500, offset_ns)
 
 
-@pytest.mark.parametrize(("has_device", "grid"), [(True, (32_000, 500)), (False, None)])
-def test_the_real_waveform_is_asked_of_a_kernel_that_tells_it(
-    tmp_path, monkeypatch, has_device, grid
-):
+def refuse(device, request, argument):
+    raise OSError(errno.ENOTTY, "Inappropriate ioctl for device")
+
+
+@pytest.fixture
+def channel(tmp_path, monkeypatch):
     (channel := tmp_path / "sys/pwmchip0/pwm1").mkdir(parents=True)
     for name in "period", "duty_cycle", "enable":
         (channel / name).write_text("0\n")
-    if has_device:
-        (tmp_path / "pwmchip0").touch()
     monkeypatch.setattr(pwm, "_DEVICES", tmp_path)
-    monkeypatch.setattr(pwm.fcntl, "ioctl", ioctl)
+    return channel
+
+
+@pytest.mark.parametrize(("answer", "grid"), [(ioctl, (32_000, 500)), (refuse, None), (None, None)])
+def test_the_real_waveform_is_asked_of_a_kernel_that_tells_it(
+    tmp_path, monkeypatch, channel, answer, grid
+):
+    if answer:
+        (tmp_path / "pwmchip0").touch()
+    monkeypatch.setattr(pwm.fcntl, "ioctl", answer)
     link = pwm.LinuxPwm(str(channel.parent), 1)
     assert link.grid(50_000) == grid
     link.set_period(32_000)
     assert link.state().period_ns == 32_000
+    link.close()
+
+
+def test_a_channel_that_was_not_got_back_is_opened_by_the_next_write(
+    tmp_path, monkeypatch, channel
+):
+    (tmp_path / "pwmchip0").touch()
+    link = pwm.LinuxPwm(str(channel.parent), 1)
+    monkeypatch.setattr(pwm.fcntl, "ioctl", lambda *_: (channel / "enable").unlink(missing_ok=True))
+    with pytest.raises(LinkError, match="cannot open"):
+        link.grid(50_000)
+    (channel / "enable").write_text("1\n")
+    link.set_pulse(7)
+    assert link.state() == (0, 7, True)
+    link.close()
+
+
+@pytest.mark.parametrize(
+    ("inverted", "found", "wanted"), [(False, "inversed", "normal"), (True, "normal", "inversed")]
+)
+def test_a_full_duty_that_reads_upside_down_runs_on_until_it_changes(
+    channel, inverted, found, wanted
+):
+    left = {"period": "1000\n", "duty_cycle": "0\n", "enable": "1\n", "polarity": found}
+    for name, text in left.items():
+        (channel / name).write_text(text)
+    link = pwm.LinuxPwm(str(channel.parent), 1, inverted)
+    assert link.state() == (1000, 1000, True)
+    assert {name: (channel / name).read_text() for name in left} == left
+    link.set_pulse(900)
+    assert (link.state(), (channel / "polarity").read_text()) == ((1000, 900, True), wanted)
     link.close()

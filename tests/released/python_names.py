@@ -4,7 +4,11 @@ from contextlib import suppress
 
 import griffe
 
+from wledd.deprecated.moved import MOVED
+
 Kind = griffe.ParameterKind
+# Its defaults are measured, and so are results.
+RETUNED = {"Tuning"}
 
 
 def load(tree):
@@ -46,7 +50,7 @@ def breaks(released, package):
                 yield f"{path}.{name} is gone"
             elif owner.is_module and owner.exports is not None and name not in owner.exports:
                 yield f"{path}.{name} is missing from __all__"
-            elif "(" in entry:
+            elif "(" in entry and name not in RETUNED:
                 now = _written(name, owner.all_members[name])
                 if not _takes_every_call(entry, now):
                     yield f"{path}: {entry} has become {now}"
@@ -57,8 +61,12 @@ def name_of(entry):
 
 
 def _find(package, path):
-    found = package
-    for name in path.split(".")[1:]:
+    found, path = package, path.removeprefix("wledd").removeprefix(".")
+    for old, new in MOVED.items():
+        if f"{path}.".startswith(f"{old}."):
+            path = new + path.removeprefix(old)
+            break
+    for name in filter(None, path.split(".")):
         if name not in found.all_members:
             return None
         found = _target(found.all_members[name])

@@ -3,6 +3,8 @@
 import json
 import pkgutil
 import shutil
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,7 @@ from tests.released.snapshot import HERE, commands, config_keys, dbus_members
 from wledd.cli import parsers
 from wledd.config import load
 from wledd.config.reference import schema_text
+from wledd.deprecated.moved import MOVED
 
 RELEASES = sorted(file.parent for file in HERE.glob("*/python.json"))
 BOARDS = sorted(HERE.glob("*/boards/*.toml"))
@@ -29,8 +32,8 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def test_the_first_release_is_on_record():
-    assert HERE / "0.1.0" in RELEASES
+def test_each_release_is_on_record():
+    assert [release.name for release in RELEASES] == ["0.1.0", "0.2.0"]
     assert sum(HERE / "0.1.0" in path.parents for path in BOARDS) == 14
 
 
@@ -108,3 +111,17 @@ def test_python_names_really_import(release):
             module = pkgutil.resolve_name(path)
             missing = [e for e in entries if not hasattr(module, python_names.name_of(e))]
             assert missing == [], path
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_moved_module_is_one_module_under_both_names(old, new):
+    assert import_module(f"wledd.{old}") is import_module(f"wledd.{new}")
+
+
+def test_a_moved_module_still_runs_as_a_program(tmp_path):
+    run(sys.executable, "-m", "wledd.cli.generated", str(tmp_path))
+    assert (tmp_path / "man/man1/wledctl.1").exists()
+
+
+def test_an_old_name_can_be_the_first_import():
+    run(sys.executable, "-c", "from wledd import errors; import wledd.cli.levels as l; l.Level")

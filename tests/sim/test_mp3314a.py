@@ -185,6 +185,7 @@ def test_faults(board, fault, bit, still_lit):
     assert chip.registers[0x1F] == bit
     assert [device.read(0x1F), device.read(0x1F)] == [bit, 0]
     chip.inject(fault, lasting=True)
+    board.sleep(0.041)
     assert [device.read(0x1F), device.read(0x1F)] == [bit, bit]
     assert len(lit(chip)) == still_lit
     write(device, OFF)
@@ -192,6 +193,31 @@ def test_faults(board, fault, bit, still_lit):
     chip.clear()
     write(device, ON)
     assert len(lit(chip)) == 6
+
+
+@pytest.mark.parametrize(
+    ("fault", "bit", "lit_ms"),
+    [("led-short", 0x01, 1.8), ("led-open", 0x02, 24), ("led-ground", 0x20, 40)],
+)
+@pytest.mark.parametrize("adds_up", [True, False])
+def test_a_strings_fault_takes_light_to_see(board, fault, bit, lit_ms, adds_up):
+    chip, device = attach(board, strobe=STROBE | {"source": "panel"})
+    chip.counts_across_pulses = adds_up
+    chip.inject(fault, lasting=True)
+    board.sleep(0.95 * lit_ms / 100)
+    assert device.read(0x1F) == 0
+    board.sleep(0.1 * lit_ms / 100)
+    assert device.read(0x1F) == bit * adds_up
+    chip.set_external_pwm(0.2)
+    board.sleep(1)
+    assert device.read(0x1F) == bit * (adds_up or lit_ms < 2)
+
+
+def test_a_shorted_output_is_dark_with_no_bit(board):
+    chip, device = attach(board)
+    chip.inject("output-short", lasting=True)
+    board.sleep(1)
+    assert (lit(chip), device.read(0x1F)) == ([], 0)
 
 
 def test_over_current_latches_until_power_or_enable_is_cycled(board):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
-from wledd.tables import Conflict, Number, Table, Whole
+from wledd.base.tables import Conflict, Number, Table, Whole
 
 Verdict = Literal["ok", "marginal", "unsafe"]
 

@@ -43,6 +43,12 @@ class Driver(ABC, Generic[S]):
         self.stuck_faults: set[str] = set()
         """Faults that the chip goes on showing whether or not they still hold."""
 
+        self.darkened_for: list[str] = []
+        """The settings that the last `connect` could change only by putting a lit chip out."""
+
+        self.put_out = False
+        """Another chip on the enable line may have darkened this one. The reader clears it."""
+
         self._faults: set[str] = set()
         self._enable_pin = EnablePin(hardware, settings.enable_gpio)
         self._on_enable_line: list[Any] = [self]
@@ -60,6 +66,10 @@ class Driver(ABC, Generic[S]):
 
     @abstractmethod
     def apply(self, output: Output) -> None: ...
+
+    def showing(self) -> Output | None:
+        """What `connect` found and left lit, perhaps over the limit; None if dark or unknown."""
+        return None
 
     def poll(self) -> bool:
         """Gather faults, and say whether the chip still holds what it was given."""
@@ -109,7 +119,12 @@ class Driver(ABC, Generic[S]):
         return dropped or (bool(idled) and all(idled)) or _works(self._darken_by_bus)
 
     def _shut_down(self) -> None:
+        self._warn_neighbours()
         self._enable_pin.drop()
+
+    def _warn_neighbours(self) -> None:
+        for chip in self._on_enable_line:
+            chip.put_out |= chip is not self
 
     def _darken_by_bus(self) -> None:
         raise LinkError("it has no bus")
@@ -121,17 +136,21 @@ class Driver(ABC, Generic[S]):
     def flash(self, current_ma: float, duration_ms: int) -> None:
         raise NotImplementedError
 
+    def write_unlatched(self) -> bool:
+        """Clear the level's low bits without the write that latches them, if there is one."""
+        return False
+
     def dump(self) -> list[RegisterReading]:
         return []
 
     def disconnect(self) -> None:
         """Close all but the enable pin, whose level would be undefined."""
         for pwm in self._pwms:
-            pwm.close()
+            _works(pwm.close)
 
     def close(self) -> None:
-        self.disconnect()
-        self._enable_pin.close()
+        _works(self.disconnect)
+        _works(self._enable_pin.close)
 
     def _add_pwm(
         self, pin: PwmPin, rate_hz: float, most_hz: float, idle_high: bool = False
@@ -143,8 +162,9 @@ class Driver(ABC, Generic[S]):
 
 
 def _works(action: Callable[[], None]) -> bool:
+    """Whatever one step of switching off raises, the others must still be taken."""
     try:
         action()
-    except LinkError:
+    except Exception:
         return False
     return True

@@ -1,106 +1,44 @@
 """The life of an I2C chip: identify, program while dark, read back, and enable last."""
 
-from collections.abc import Callable
+from abc import abstractmethod
 from contextlib import suppress
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
-
-from pydantic import Field
+from typing import ClassVar, TypeVar
 
 from wledd.chips.driver import CYCLE_S, Driver, RegisterReading
+from wledd.chips.i2c_settings import WAKE_PATIENCE_MS
+from wledd.chips.i2c_settings import I2cAddress as I2cAddress
+from wledd.chips.i2c_settings import I2cBus as I2cBus
+from wledd.chips.i2c_settings import I2cSettings as I2cSettings
+from wledd.chips.i2c_settings import fixed_address as fixed_address
+from wledd.chips.i2c_state import Latch, Phase, Step
 from wledd.chips.levels import Output
-from wledd.chips.registers import Codes, RegisterMap, merge
-from wledd.chips.settings import ChipSettings, Strobe
-from wledd.links.base import Hardware, I2cDevice, LinkError, TransferError, WakeError
-from wledd.tables import Device, Number, Whole
-
-_TRIES = 3
-_RETRY_S = 0.002
-# A filter on the enable pin slows a chip's waking. One shipping headset allows 100 ms.
-_WAKE_TRIES, _WAKE_POLL_S = 120, 0.001
-
-I2cBus = Device("a bus number, a device path, or the name that `wledctl probe` prints", "/dev/i2c-")
-I2cAddress = Annotated[int, Whole(0x08, 0x77)]
-
-
-def fixed_address(address: int) -> Any:
-    return Field(address, description=f"{address:#04x}, unless an address translator moves it.")
-
-
-class I2cSettings(ChipSettings):
-    readable = True
-    registers: ClassVar[RegisterMap]
-    starter: ClassVar[dict[str, str]]
-    """The keys that `wledctl probe` asks a new board's author for, each with a hint."""
-
-    i2c_bus: Annotated[str, I2cBus] = Field(
-        description="The bus. Its number can change between boots, and its name cannot."
-    )
-    i2c_address: I2cAddress
-    enable_wait_ms: Annotated[float, Number(1, 1000)] | None = Field(
-        None,
-        description="The wait after raising the enable pin; by default the datasheet's. "
-        f"A silent chip gets {_WAKE_TRIES * _WAKE_POLL_S * 1000:g} ms more.",
-    )
-
-    @property
-    def bus(self) -> str:
-        return self.i2c_bus
-
-    @property
-    def place(self) -> str:
-        return f"{self.i2c_bus} at {self.i2c_address:#04x}"
-
-    def wires(self) -> dict[str, str]:
-        return super().wires() | {"i2c_bus": self.place}
-
-    @property
-    def wakes_within_limits(self) -> bool:
-        """False if the chip passes a limit of this table when its enable pin rises."""
-        return True
-
-    def setup_codes(self) -> Codes:
-        """The fields that are written once, while the chip is disabled."""
-        raise NotImplementedError
-
-    def level_codes(self, code: int) -> Codes:
-        """The fields that carry a level, in the order to write them. The last one latches."""
-        raise NotImplementedError
-
-    def running_registers(self, code: int) -> dict[int, int]:
-        """What a chip fresh from reset holds once it is lit at this level."""
-        codes = self.setup_codes() | self.level_codes(code) | {self.registers.enable: 1}
-        return dict(sorted(merge(self.registers.defaults, codes).items()))
-
+from wledd.chips.register_file import TRIES, RegisterFile
+from wledd.chips.registers import Codes, merge
+from wledd.chips.settings import Strobe
+from wledd.links.base import Hardware, LinkError, TransferError, WakeError
 
 S = TypeVar("S", bound=I2cSettings)
 T = TypeVar("T")
+"""Deprecated."""
 
 
 class I2cDriver(Driver[S]):
+    """It keeps no state of its own: `i2c_state.py` lists that, and `RegisterFile` holds it."""
+
     wake_s: ClassVar[float]
     """From the enable pin's rise until the chip answers."""
 
     def __init__(self, settings: S, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
-        self._map = settings.registers
+        self._map, self._enable = settings.registers, settings.registers.enable
         self._setup = settings.setup_codes()
         level = settings.level_codes(settings.ladder().codes[0])
-        self._owned = sorted({bits.register for bits in (*self._setup, *level, self._map.enable)})
-        self._device: I2cDevice | None = None
-        self._shadow: dict[int, int] = {}
-        """Empty while the chip is shut down or out of touch."""
-
-        self._expected: Codes = {}
-        self._code: int | None = None
-        """The level known to be latched, which a read-back cannot tell."""
-
-        self._latch: Literal["possible", "seen"] | None = None
-        """An over-current leaves the registers looking right, and the chip dark until cycled."""
+        self._owned = sorted({bits.register for bits in (*self._setup, *level, self._enable)})
+        self._chip = RegisterFile(settings, hardware, self._saw_faults)
 
     @property
     def wakes_dark(self) -> bool:
-        enable = self._map.enable
-        return not enable.extract(self._map.defaults[enable.register])
+        return not self._enable.extract(self._map.defaults[self._enable.register])
 
     @property
     def lights_by_itself(self) -> bool:
@@ -111,24 +49,31 @@ class I2cDriver(Driver[S]):
 
     def connect(self) -> None:
         # The bus may have gone and returned while the chip was off. Waking it to learn so blinks.
-        self._close_device()
-        self._open()
-        self._reach()
+        self._chip.close()
+        self._chip.open()
+        was_lit = self._reach()
         if self._must_restart:
             self._switch_off()
             self.hardware.sleep(CYCLE_S)
-            self._reach()
-        if self._latch or not self._is_set_up():
-            self._set({self._map.enable: 0})
+            was_lit = self._reach()
+        misfits = self._misfits()
+        self.darkened_for = misfits if was_lit else []
+        if misfits or self._chip.latch is not Latch.CLEAR:
+            self._set_enabled(False)
             self._program()
             self._verify()
+        elif any(self._chip[bits] != code for bits, code in self._setup.items()):
+            self._chip.set(self._setup)
+            self._verify()
 
-    def _reach(self) -> None:
+    def _reach(self) -> bool:
+        """Wake it if need be, and read it. Say whether it was lit before."""
         if not self._is_shut_down():
             self._enable_pin.set(True)
             self._identify()
-            self._load()
-            return
+            if other_part := self.settings.lookalike(self._chip.read):
+                raise LinkError(other_part)
+            return self._load()
         try:
             self._wake()
             self._identify()
@@ -137,19 +82,44 @@ class I2cDriver(Driver[S]):
             # Awake and unprogrammed, a chip may be lit at its defaults.
             self.cut()
             raise (LinkError if self.wakes_dark else WakeError)(str(error)) from None
+        return False
 
-    def _load(self) -> None:
-        self._shadow, self._code, self._expected = {}, None, dict(self._setup)
-        enable = self._map.enable
+    def _load(self) -> bool:
+        chip, enable = self._chip, self._enable
+        chip.held, chip.code = {enable.register: chip.read(enable.register)}, None
+        chip.expected = self._setup | {enable: (lit := chip[enable])}
+        chip.tell(Step.ENABLED if lit else Step.DISABLED)
         for register in sorted(self._owned, key=lambda register: register != enable.register):
-            self._shadow[register] = byte = self._read(register)
+            if register not in chip.held:
+                chip.held[register] = chip.read(register)
             # Every read that comes first keeps a wrongly set chip lit for longer.
-            if any(b.extract(byte) != c for b, c in self._setup.items() if b.register == register):
-                self._set({enable: 0})
+            if self._lit and self._wrong_settings():
+                self._set_enabled(False)
         if self._map.fault_register in self._owned:
-            self._shadow |= merge(self._shadow, dict.fromkeys(self._map.faults, 0))
+            chip.held |= merge(chip.held, dict.fromkeys(self._map.faults, 0))
         else:
-            self._read(self._map.fault_register)
+            chip.read(self._map.fault_register)
+        return bool(lit)
+
+    def _wrong_settings(self) -> list[str]:
+        return [
+            f"{bits.describe(self._chip[bits])} to {bits.describe(code)}"
+            for bits, code in self._setup.items()
+            if bits.register in self._chip.held and bits not in self._map.live
+            if self._chip[bits] != code
+        ]
+
+    def _misfits(self) -> list[str]:
+        """What must change, and may not while the chip is lit."""
+        return self._wrong_settings()
+
+    def showing(self) -> Output | None:
+        code = self._held_code() if self._lit else 0
+        return Output(code) if code else None
+
+    @abstractmethod
+    def _held_code(self) -> int:
+        """The level in the registers and on the PWM pins, as a code of the ladder."""
 
     def apply(self, output: Output) -> None:
         if output.code is None:
@@ -161,26 +131,35 @@ class I2cDriver(Driver[S]):
         self._show(output.code, output)
 
     def poll(self) -> bool:
-        enable = self._map.enable
-        if not self._expected.get(enable):
-            if self._is_shut_down() or not enable.extract(self._read(enable.register)):
-                return True
-            return self._was_reset()
         # Another chip on the enable line may have dropped it.
-        if not self._lit:
+        if self._chip.phase is Phase.UNKNOWN:
             return self._was_reset()
+        if not self._lit:
+            return self._is_shut_down() or not self._reads_enabled() or self._was_reset()
         if self._map.fault_register not in self._owned:
-            self._read(self._map.fault_register)
+            self._chip.read(self._map.fault_register)
         if self._differences():
             return self._was_reset()
-        return super().poll() and self._latch != "possible"
+        return super().poll() and self._chip.latch is not Latch.POSSIBLE
+
+    def take_faults(self) -> set[str]:
+        repeated, self._chip.repeated = self._chip.repeated, False
+        return super().take_faults() | ({"bus-error"} if repeated else set())
+
+    def write_unlatched(self) -> bool:
+        code = self._chip.code
+        fields = [*self.settings.level_codes(code)] if self._lit and code else []
+        if len(fields) > 1:
+            self._chip.code = None
+            self._chip.set({fields[0]: 0})
+        return len(fields) > 1
 
     def dump(self) -> list[RegisterReading]:
         if self._is_shut_down():
             raise LinkError("it is off and its enable pin is low; switch it on first")
-        values = {register: self._read(register) for register in sorted(self._map.defaults)}
-        no_faults = dict.fromkeys(self._map.faults, 0)
-        expected = values | merge(values, self._expected | no_faults)
+        values = {register: self._chip.read(register) for register in sorted(self._map.defaults)}
+        wanted = {self._enable: int(self._lit)} | dict.fromkeys(self._map.faults, 0)
+        expected = values | merge(values, self._chip.expected | wanted)
         describe = self._map.describe
         return [
             RegisterReading(
@@ -191,58 +170,64 @@ class I2cDriver(Driver[S]):
 
     def disconnect(self) -> None:
         super().disconnect()
-        self._close_device()
-        self._shadow = {}
+        self._chip.tell(Step.FORGOTTEN)
+        self._chip.close()
 
     @property
     def _lit(self) -> bool:
-        enable = self._map.enable
-        return bool(enable.extract(self._shadow.get(enable.register, 0)))
+        return self._chip.phase is Phase.LIT
 
     @property
     def _must_restart(self) -> bool:
         """The pin is the surer way out of a latch, but is not worth passing a limit for."""
         harmless = self.wakes_dark or self.settings.wakes_within_limits
-        return self._latch == "seen" and self.settings.enable_gpio is not None and harmless
+        return self._chip.latch is Latch.SEEN and self.settings.enable_gpio is not None and harmless
 
     @property
     def _stays_awake(self) -> bool:
         """Whether the enable pin stays high while the chip is off."""
         return False
 
-    def _darken_by_bus(self) -> None:
-        """Trusts nothing that was read before."""
-        self._identify()
-        enable = self._map.enable
-        if enable.extract(byte := self._read(enable.register)):
-            self._write(enable.register, enable.insert(byte, 0))
+    @property
+    def _pin_is_high(self) -> bool | None:
+        return self._enable_pin.high if self.settings.enable_gpio else True
 
     def _is_shut_down(self) -> bool:
-        if self.settings.enable_gpio is None:
-            return False
-        if self._enable_pin.high is None:
-            # An earlier daemon may have left the line high, and only an answer shows that.
-            return not self._answers(_TRIES)
-        return not self._enable_pin.high
+        # An earlier daemon may have left the line high, and only an answer shows that.
+        high = self._pin_is_high
+        return not (self._answers(TRIES) if high is None else high)
 
-    def _answers(self, tries: int) -> bool:
-        for _ in range(tries):
+    def _answers(self, patience_ms: int = WAKE_PATIENCE_MS) -> bool:
+        for _ in range(patience_ms):
             with suppress(TransferError):
-                self._open().read(min(self._map.defaults))
+                self._chip.open().read(min(self._map.defaults))
                 return True
-            self.hardware.sleep(_WAKE_POLL_S)
+            self.hardware.sleep(0.001)
         return False
 
+    def _reads_enabled(self) -> bool:
+        return bool(self._enable.extract(self._chip.read(self._enable.register)))
+
     def _wake(self) -> None:
+        self._warn_neighbours()
         for chip in self._on_enable_line:
             chip._before_waking()
-        self._wake_by(lambda: self._enable_pin.set(True))
+            chip._chip.tell(Step.WOKEN)
+        wait_ms = self.settings.enable_wait_ms
+        try:
+            self._raise_pin()
+        finally:
+            # It may have risen all the same.
+            self.hardware.sleep(wait_ms / 1000 if wait_ms else self.wake_s)
+        self._answers()
         if not self.wakes_dark:
             self._darken_by_bus()
         for chip in self._on_enable_line:
             if chip is not self and not chip.wakes_dark:
                 try:
-                    chip._answers(_WAKE_TRIES)
+                    # Its bus too may have gone and returned.
+                    chip._chip.close()
+                    chip._answers()
                     chip._darken_by_bus()
                 except LinkError as error:
                     where = f"{chip.settings.place}, on the same enable line"
@@ -251,85 +236,86 @@ class I2cDriver(Driver[S]):
     def _before_waking(self) -> None:
         pass
 
-    def _wake_by(self, raise_pin: Callable[[], None]) -> None:
-        wait_ms = self.settings.enable_wait_ms
-        try:
-            raise_pin()
-        finally:
-            # It may have risen all the same.
-            self.hardware.sleep(wait_ms / 1000 if wait_ms else self.wake_s)
-        self._answers(_WAKE_TRIES)
+    def _raise_pin(self) -> None:
+        self._enable_pin.set(True)
 
-    def _sleep(self) -> None:
+    def _lower_pin(self) -> None:
         self._enable_pin.set(False)
-        if self._enable_pin.high is False:
-            self._shadow = {}
 
     def _shut_down(self) -> None:
         super()._shut_down()
         for chip in self._on_enable_line:
-            chip._shadow = {}
-        self._latch = None
+            chip._chip.tell(Step.FORGOTTEN)
+        self._chip.tell(Step.RELEASED)
+
+    def _darken_by_bus(self) -> None:
+        """Trusts nothing that was read before."""
+        self._identify()
+        if self._enable.extract(byte := self._chip.read(self._enable.register)):
+            self._chip.write(self._enable.register, self._enable.insert(byte, 0))
+        if self._lit:
+            self._chip.tell(Step.FORGOTTEN)
 
     def _identify(self) -> None:
         if self._map.identity:
             bits, expected = self._map.identity
-            found = bits.extract(self._read(bits.register))
+            found = bits.extract(self._chip.read(bits.register))
             if found != expected:
                 raise LinkError(
                     f"wrong ID {found:#04x} in register {bits.register:#04x}, expected "
                     f"{expected:#04x}: another part is there; check model and i2c_bus"
                 )
 
-    def _is_set_up(self) -> bool:
-        return all(
-            self._shadow[at] == byte for at, byte in merge(self._shadow, self._setup).items()
-        )
-
     def _program(self) -> None:
-        self._set(self._setup)
+        self._chip.set(self._setup)
 
     def _show(self, code: int, output: Output) -> None:
         self._set_level(code)
         if not self._lit:
             self._verify()
-        self._set({self._map.enable: 1})
+            self._set_enabled(True)
 
     def _switch_off(self) -> None:
         if self._lit:
-            self._set({self._map.enable: 0})
+            self._set_enabled(False)
             # The last chance to see what latched since the last poll.
-            self._read(self._map.fault_register)
-        self._expected[self._map.enable] = 0
+            self._chip.read(self._map.fault_register)
+        self._chip.tell(Step.SWITCHED_OFF)
         if self._must_restart:
             self._shut_down()
         elif not self._stays_awake:
-            self._sleep()
+            self._lower_pin()
+            if not self._pin_is_high:
+                self._chip.tell(Step.FORGOTTEN)
+
+    def _set_enabled(self, on: bool) -> None:
+        if on:
+            self._chip.tell(Step.ENABLED)
+        self._chip.set({self._enable: int(on)})
+        if not on:
+            self._chip.tell(Step.DISABLED)
+            if not self._must_restart:
+                self._chip.tell(Step.RELEASED)
 
     def _set_level(self, code: int) -> None:
-        if code == self._code:
-            return
-        codes = self.settings.level_codes(code)
-        writes = merge(self._shadow, codes)
-        for register, byte in writes.items():
-            if byte != self._shadow[register] or register == next(reversed(writes)):
-                self._write(register, byte)
-        self._expected |= codes
-        self._code = code
+        chip = self._chip
+        if code != chip.code:
+            codes = self.settings.level_codes(code)
+            # Even a byte that is unchanged: an unseen brown-out may have reset it.
+            for register, byte in merge(chip.held, codes).items():
+                chip.write(register, byte)
+            chip.expected |= codes
+            chip.code = code
 
-    def _set(self, codes: Codes) -> None:
-        for register, byte in merge(self._shadow, codes).items():
-            if byte != self._shadow[register]:
-                self._write(register, byte)
-        self._expected |= codes
-        if codes.get(self._map.enable) == 0 and not self._must_restart:
-            self._latch = None
+    def _saw_faults(self, shown: set[str]) -> None:
+        self._faults |= shown
+        self.stuck_faults &= shown
 
     def _differences(self) -> Codes:
         """Read back, and return the fields that are not as written, with what they hold."""
-        values = {register: self._read(register) for register in self._owned}
-        found = {bits: bits.extract(values[bits.register]) for bits in self._expected}
-        return {bits: code for bits, code in found.items() if code != self._expected[bits]}
+        values = {register: self._chip.read(register) for register in self._owned}
+        found = {bits: bits.extract(values[bits.register]) for bits in self._chip.expected}
+        return {bits: code for bits, code in found.items() if code != self._chip.expected[bits]}
 
     def _verify(self) -> None:
         if wrong := self._differences():
@@ -340,47 +326,3 @@ class I2cDriver(Driver[S]):
     def _refusal(self, wrong: Codes) -> str:
         fields = ", ".join(f"{bits.name} reads {code}" for bits, code in wrong.items())
         return f"settings did not hold ({fields}); check its supply and for another bus master"
-
-    def _open(self) -> I2cDevice:
-        if self._device is None:
-            self._device = self.hardware.i2c(self.settings.i2c_bus, self.settings.i2c_address)
-        return self._device
-
-    def _close_device(self) -> None:
-        if self._device:
-            self._device.close()
-        self._device = None
-
-    def _read(self, register: int) -> int:
-        """Every read comes through here, because reading fault bits may clear them."""
-        if register != self._map.fault_register:
-            return self._retrying(lambda device: device.read(register))
-        byte = self._retrying(self._read_faults)
-        shown = {name for bits, name in self._map.faults.items() if bits.extract(byte)}
-        self._faults |= shown
-        self.stuck_faults &= shown
-        if not shown.isdisjoint(self.settings.latching_faults):
-            self._latch = "seen"
-        return byte
-
-    def _read_faults(self, device: I2cDevice) -> int:
-        try:
-            return device.read(self._map.fault_register)
-        except TransferError:
-            # The chip may have cleared its bits for an answer that never arrived.
-            if self.settings.latching_faults:
-                self._latch = self._latch or "possible"
-            raise
-
-    def _write(self, register: int, byte: int) -> None:
-        self._retrying(lambda device: device.write(register, byte))
-        self._shadow[register] = byte
-
-    def _retrying(self, transfer: Callable[[I2cDevice], T]) -> T:
-        for _ in range(_TRIES - 1):
-            try:
-                return transfer(self._open())
-            except TransferError:
-                self._faults.add("bus-error")
-                self.hardware.sleep(_RETRY_S)
-        return transfer(self._open())

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 # Absorbs floating-point rounding, so that a 20 mA step fits under a 20 mA limit.
@@ -42,7 +43,8 @@ class Ladder:
     def __init__(
         self, codes: Sequence[int], current_ma: Callable[[int], float], limit_ma: float
     ) -> None:
-        self.current_ma = current_ma
+        # Each frame of a fade searches much the same codes as the last.
+        self.current_ma: Callable[[int], float] = lru_cache(64)(current_ma)
         self.dimmest_ma = current_ma(codes[0])
         self.full_scale_ma = current_ma(codes[-1])
         self.codes = codes[: bisect_right(codes, limit_ma + _ROUNDING_MA, key=current_ma)]

@@ -6,13 +6,13 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, Number, Whole
 from wledd.chips import design
 from wledd.chips.design import Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import OFF, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, Strobe, max_current
 from wledd.links.base import Hardware, Spi
-from wledd.tables import Conflict, Number, Whole
 
 # A data pulse lasts 1.5 to 9 µs. Aiming near the short end leaves room for a pause between bytes.
 _SHORT_S = 2e-6
@@ -85,6 +85,10 @@ class Settings(ChipSettings):
                 return f"bits {''.join(map(str, bits))} ({self.ladder().current_ma(code):.3f} mA)"
         return "quick shutdown"
 
+    @property
+    def takeover(self) -> str | None:
+        return "jumps to the first level, since its own cannot be read"
+
     def inferences(self) -> Iterator[str]:
         yield "bit 0 goes first, and the line idles low"
         yield f"led_select = {self.led_select} lights the LEDs that are fitted"
@@ -135,9 +139,9 @@ class Mp3022(Driver[Settings]):
         return True
 
     def disconnect(self) -> None:
-        if self._spi:
-            self._spi.close()
-        self._spi = None
+        spi, self._spi = self._spi, None
+        if spi:
+            spi.close()
 
     def _darken_by_bus(self) -> None:
         self.connect()

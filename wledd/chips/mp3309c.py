@@ -1,19 +1,20 @@
 """MP3309C: one string, dimmed by a 5-bit reference or by PWM. Datasheet revision 1.1."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, cast
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, Number, OneOf, Switch, Whole
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding
 from wledd.chips.driver import CYCLE_S
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
+from wledd.chips.i2c_state import Phase
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen
-from wledd.chips.settings import PwmPin, Strobe, max_current
-from wledd.links.base import Hardware
-from wledd.tables import Conflict, Number, OneOf, Switch
+from wledd.chips.settings import PwmPin, Strobe
+from wledd.links.base import Hardware, ResetError
 
 # Table 1.
 _REFERENCE_MV = (0, *range(5, 39, 3), *range(44, 105, 6), *range(116, 201, 12))
@@ -32,6 +33,7 @@ REGISTERS = RegisterMap(
     defaults={0x00: 0x7C, 0x01: 0x28},
     fields=(EN, LEVEL, DIMS, SYNC, OVP),
     enable=EN,
+    live=(DIMS, SYNC, OVP),  # Linux's driver, too, writes them after EN.
     faults={
         Bits("VOS",  0x01, 2, 2): "output-short",
         Bits("LEDO", 0x01, 1, 1): "led-open",
@@ -41,17 +43,26 @@ REGISTERS = RegisterMap(
 # fmt: on
 
 _LOWEST_TRIP_V = {13.5: 12.5, 24: 22.5, 35.5: 33.5}
-_DUTY_STEPS = 1000
+# The least that 255 and 4095 both divide, so that Linux's usual tables are met exactly.
+_FINE_DUTY_STEPS = 69_615
 _PWM_HZ = (200, 2000)
 
 
 class Settings(I2cSettings):
     registers = REGISTERS
-    starter = {"rfb_ohm": "the resistor on FB"}  # noqa: RUF012
+    starter = {"rfb_ohm": "the resistor on FB; or give max_step"}  # noqa: RUF012
 
     i2c_address: I2cAddress = fixed_address(REGISTERS.address)
-    max_current_ma: Annotated[float, Number(0.01, 200)] = max_current()
-    rfb_ohm: Annotated[float, Number(1, 1000)] = Field(description="The resistor on FB.")
+    max_current_ma: Annotated[float, Number(0.01, 200)] = Field(
+        cast(float, None),
+        description="The most that the string may carry. Required without `max_step`.",
+    )
+    rfb_ohm: Annotated[float, Number(1, 1000)] | None = Field(
+        None, description="The resistor on FB. Required without `max_step`."
+    )
+    max_step: Annotated[int, Whole(1, 31)] | None = Field(
+        None, description="The highest step of the reference, where the resistor is unknown."
+    )
     ovp_v: Annotated[float, OneOf(OVP.codes)] = Field(description="Over-voltage point (OVP0:1).")
     synchronous: Annotated[bool, Switch()] = Field(
         True, description="Use the internal rectifier (SYNC). False needs a Schottky diode."
@@ -61,31 +72,62 @@ class Settings(I2cSettings):
     )
     pwm: PwmPin | None = Field(None, description="Drives EN/PWML, for PWM dimming.")
     pwm_hz: Annotated[float, Number(*_PWM_HZ)] = Field(1000, description="PWM frequency.")
-    min_duty: Annotated[float, Number(0.001, 1)] = Field(
+    min_duty: Annotated[float, Number(1e-7, 1)] = Field(
         0.01, description="The dimmest PWM duty. The datasheet gives no minimum."
+    )
+    duty_steps: Annotated[int, Whole(2, 10**7)] | None = Field(
+        None, description=f"PWM levels. By default 1000, or {_FINE_DUTY_STEPS} with `max_step`."
     )
     rfreq_kohm: Annotated[float, Number(100, 400)] = Field(
         200, description="The resistor on FREQ. Only `wledctl check` uses it."
     )
 
+    def model_post_init(self, context: object) -> None:
+        if self.max_step and self.max_current_ma is None:
+            vars(self)["max_current_ma"] = self._current_ma(_REFERENCE_MV[self.max_step])
+
     def conflicts(self) -> Iterator[Conflict]:
-        yield from self._current_conflicts("rfb_ohm")
+        for key in ("rfb_ohm", "max_current_ma"):
+            if self.max_step and key in self.model_fields_set:
+                yield Conflict(key, "not allowed with max_step, which takes its place")
+            elif not self.max_step and getattr(self, key) is None:
+                yield Conflict(key, "required, unless max_step gives the limit")
+        if self.rfb_ohm and self.max_current_ma:
+            yield from self._current_conflicts("rfb_ohm")
         yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
         yield from self._rate_conflicts(self.pwm_hz)
         if self.pwm and self.enable_gpio:
             yield Conflict("enable_gpio", "not allowed with pwm: both are the EN/PWML pin")
 
+    @property
+    def currents_known(self) -> bool:
+        return self.max_step is None
+
+    def _current_ma(self, mv: int) -> float:
+        return mv / self.rfb_ohm if self.rfb_ohm else 100 * mv / _REFERENCE_MV[-1]
+
     def _references(self) -> Ladder:
-        return Ladder(_REFERENCE_MV[1:], lambda mv: mv / self.rfb_ohm, self.max_current_ma)
+        return Ladder(_REFERENCE_MV[1:], self._current_ma, self.max_current_ma)
+
+    @property
+    def full_duty(self) -> int:
+        """The code of a PWM that stays high."""
+        return self.duty_steps or (_FINE_DUTY_STEPS if self.max_step else 1000)
+
+    @property
+    def reference_mv(self) -> int:
+        """The highest within the limit."""
+        return self._references().codes[-1]
 
     def ladder(self) -> Ladder:
-        """Codes are millivolts, or under PWM dimming thousandths of duty at the top reference."""
+        """Codes are millivolts, or under PWM dimming steps of duty at the top reference."""
         references = self._references()
         if self.dimming == "analog" or not references.codes:
             return references
         amplitude_ma = references.current_ma(references.codes[-1])
-        duties = range(round(self.min_duty * _DUTY_STEPS), _DUTY_STEPS + 1)
-        ladder = Ladder(duties, lambda duty: amplitude_ma * duty / _DUTY_STEPS, self.max_current_ma)
+        full = self.full_duty
+        duties = range(max(1, round(self.min_duty * full)), full + 1)
+        ladder = Ladder(duties, lambda duty: amplitude_ma * duty / full, self.max_current_ma)
         ladder.full_scale_ma = references.full_scale_ma
         return ladder
 
@@ -94,17 +136,25 @@ class Settings(I2cSettings):
         return chosen({DIMS: 0, SYNC: self.synchronous, OVP: self.ovp_v})
 
     def level_codes(self, code: int) -> Codes:
-        return chosen({LEVEL: self._references().codes[-1] if self.pwm else code})
+        return chosen({LEVEL: self.reference_mv if self.pwm else code})
 
     def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3309c":
         return (Mp3309cPwm if self.pwm else Mp3309c)(self, hardware, strobe)
 
+    @property
+    def takeover(self) -> str | None:
+        return "blinks if the PWM's driver cannot read back a running output" if self.pwm else None
+
+    def unseen_faults(self, strobe: Strobe | None) -> Iterator[str]:
+        yield "led-short: the chip has no bit for it"
+
     def inferences(self) -> Iterator[str]:
         yield "fault bits may stay set or clear on read; both are handled"
         if self.pwm:
-            yield f"the converter regulates at {self.min_duty:.1%} duty"
+            yield f"the converter regulates at {self.min_duty * 100:.3g}% duty"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        yield from self._rate_findings(_PWM_HZ[1])
         facts = self.electrical or design.Electrical()
         yield from design.input_range(facts, 2.7, 5.5)
         capacitor_uf = facts.output_capacitor_uf
@@ -113,7 +163,8 @@ class Settings(I2cSettings):
             return
         yield design.over_voltage(output_v, self.ovp_v, _LOWEST_TRIP_V[self.ovp_v])
         yield from design.steps_up(facts, output_v)
-        if boost := Boost.at_worst(facts, output_v, self.max_current_ma, 120_000 / self.rfreq_kohm):
+        boost = Boost.at_worst(facts, output_v, self.max_current_ma, 120_000 / self.rfreq_kohm)
+        if boost and self.currents_known:
             khz = boost.switching_hz / 1e3
             boost = boost.with_clock(khz * 540 / 600, khz * 740 / 600)
             yield boost.duty_limit(0.89 if self.synchronous else 0.90, facts.inductor_uh)
@@ -125,26 +176,30 @@ class Settings(I2cSettings):
 class Mp3309c(I2cDriver[Settings]):
     wake_s = 0.011
 
-    def _shut_down(self) -> None:
-        try:
-            super()._shut_down()
-        finally:
-            # For 20 ms it still answers, and would come back lit at its old level.
+    def _reach(self) -> bool:
+        # For 20 ms after its pin falls it still answers, and would come back lit at its old level.
+        was_on = any(chip._chip.phase is not Phase.OFF for chip in self._on_enable_line)
+        if was_on and not self._pin_is_high:
             self.hardware.sleep(CYCLE_S)
+        return super()._reach()
+
+    def _held_code(self) -> int:
+        return next(mv for mv, code in _BACKWARDS.items() if code == self._chip[LEVEL])
 
     def _set_level(self, code: int) -> None:
-        if self._lit and self._code not in (None, code):
-            # EN shares the level's register, so after a brown-out this write would start the
-            # converter with the default over-voltage point.
-            self._write(OVP.register, self._shadow[OVP.register])
+        # EN shares the level's register, so after a brown-out the write would start the
+        # converter, past the flash limit and with the default over-voltage point.
+        if self._lit and self._chip.code != code and not self._reads_enabled():
+            self._was_reset()
+            raise ResetError("it lost its settings; check its supply")
         super()._set_level(code)
 
     def cycle(self) -> None:
         super().cycle()
-        if self._shadow:
+        if self._chip.phase is Phase.DARK:
             # The converter has stopped, so a bit that outlives a second read is a sticky one.
-            self._read(REGISTERS.fault_register)
-            byte = self._read(REGISTERS.fault_register)
+            self._chip.read(REGISTERS.fault_register)
+            byte = self._chip.read(REGISTERS.fault_register)
             self.stuck_faults = {n for bits, n in REGISTERS.faults.items() if bits.extract(byte)}
 
 
@@ -157,21 +212,22 @@ class Mp3309cPwm(Mp3309c):
         self._pwm = self._add_pwm(settings.pwm, settings.pwm_hz, _PWM_HZ[1])
         self._duties = settings.ladder().codes
 
-    def _is_shut_down(self) -> bool:
-        return not self._pwm.duty
+    @property
+    def _pin_is_high(self) -> bool:
+        return self._pwm.duty > 0
 
-    def _wake(self) -> None:
-        if self._expected.get(EN) != 0:
-            # It may have been cut while enabled, and must forget that level first.
-            self.hardware.sleep(CYCLE_S)
-        self._wake_by(lambda: self._pwm.dim(self._duties[0] / _DUTY_STEPS))
+    def _raise_pin(self) -> None:
+        self._pwm.dim(self._duties[0] / self._duties[-1])
 
-    def _sleep(self) -> None:
+    def _lower_pin(self) -> None:
         self._pwm.idle()
-        self._shadow = {}
+
+    def _held_code(self) -> int:
+        share = super()._held_code() / self.settings.reference_mv
+        return round(self._pwm.duty * share * self._duties[-1])
 
     def _show(self, code: int, output: Output) -> None:
-        pulse_ns = self._pwm.dimmed_ns(code / _DUTY_STEPS)
+        pulse_ns = self._pwm.dimmed_ns(code / self._duties[-1])
         # A chip found lit may have a higher reference, which must fall before the duty rises.
         self._pwm.lower(pulse_ns)
         self._set_level(self._duties[-1])

@@ -6,13 +6,13 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, Number, OneOf, SetOf, Whole
 from wledd.chips import design
 from wledd.chips.design import Boost, Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import PARKED, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, PwmPin, Strobe, max_current
-from wledd.links.base import Hardware, Uart
-from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
+from wledd.links.base import Hardware, LinkError, Uart
 
 _TOP_CODE = 511
 _ADDRESS = 0x8F
@@ -60,6 +60,8 @@ class Settings(ChipSettings):
         yield from self._needs("uart", self.dimming == "one-wire", 'dimming is "one-wire"')
         yield from self._needs("pwm", self.dimming == "pwm", 'dimming is "pwm"')
         yield from self._rate_conflicts(self.pwm_hz)
+        if self.uart and self.power == "external":
+            yield Conflict("power", "not allowed with uart: nothing tells when the chip has woken")
         if self.uart and self.enable_gpio:
             yield Conflict("enable_gpio", "not allowed with uart: both are the EN pin")
 
@@ -69,6 +71,10 @@ class Settings(ChipSettings):
 
     def wires(self) -> dict[str, str]:
         return super().wires() | ({"uart": self.uart} if self.uart else {})
+
+    @property
+    def detection_s(self) -> float:
+        return 0.008
 
     @property
     def cannot_clear(self) -> str | None:
@@ -90,6 +96,14 @@ class Settings(ChipSettings):
         code = sum(1 << bit for bit in range(9) if data[bit] == _ONE)
         return f"code {code} ({self.ladder().current_ma(code):.3f} mA)"
 
+    @property
+    def comes_on_bright(self) -> bool:
+        return self.uart is not None
+
+    @property
+    def takeover(self) -> str | None:
+        return "blinks, since one-wire mode must be selected again" if self.uart else None
+
     def inferences(self) -> Iterator[str]:
         if self.uart:
             yield "a frame carries its data first and the address last"
@@ -98,6 +112,7 @@ class Settings(ChipSettings):
             yield "PWM duty resolves 511 levels, like the one-wire code"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
+        yield from self._rate_findings(_PWM_HZ[1])
         full_scale_ma = self.ladder().full_scale_ma
         too_much = full_scale_ma > self.max_current_ma * self.accuracy
         if too_much:
@@ -138,6 +153,11 @@ class Mp3312lPwm(Driver[Settings]):
         if self._pwm.duty > ladder.codes[-1] / _TOP_CODE:
             self._pwm.set(0)
 
+    def showing(self) -> Output | None:
+        # A line that wledd does not hold yet is taken to be high, since the PWM runs.
+        code = round(self._pwm.duty * _TOP_CODE)
+        return Output(code) if code and self._enable_pin.high is not False else None
+
     def apply(self, output: Output) -> None:
         # The datasheet wants the PWM running before EN rises.
         self._pwm.dim((output.code or 0) / _TOP_CODE)
@@ -169,7 +189,8 @@ class Mp3312lOneWire(Driver[Settings]):
             return
         # Detection lights the chip at full scale until the frame, so it is kept for coming on.
         if self._code is None or self._in_break or (code and not self._code):
-            self._hold_low(False)
+            if self._in_break:
+                self._end_break()
             self._send(_DETECTION, _DETECTION_BAUD)
         self._send(frame(code), self.settings.baud)
         self._code = code
@@ -188,9 +209,9 @@ class Mp3312lOneWire(Driver[Settings]):
         self._code = None
 
     def disconnect(self) -> None:
-        if self._uart:
-            self._uart.close()
-        self._uart, self._code, self._in_break = None, None, False
+        uart, self._uart, self._code, self._in_break = self._uart, None, None, False
+        if uart:
+            uart.close()
 
     def close(self) -> None:
         # Closing the port ends the break, and the chip would wake at full current.
@@ -204,6 +225,14 @@ class Mp3312lOneWire(Driver[Settings]):
         self.disconnect()
         self.connect()
         self.apply(PARKED)
+
+    def _end_break(self) -> None:
+        try:
+            self._hold_low(False)
+        except LinkError:
+            # The port is about to be closed, which ends the break at full current.
+            self.cut()
+            raise
 
     def _hold_low(self, low: bool) -> None:
         assert self._uart

@@ -1,18 +1,18 @@
 """MP3314A: six strings for VR, strobed through PWM1 and PWM2. Datasheet revision 1.0."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, Hex, Number, OneOf, SetOf, Switch, Table, Whole
 from wledd.chips import mp3314a_design
 from wledd.chips.design import Finding
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
-from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
+from wledd.chips.registers import Bits, Codes, RegisterMap, chosen
 from wledd.chips.settings import PwmPin, Strobe, max_current
 from wledd.links.base import Hardware, LinkError
-from wledd.tables import Conflict, Number, OneOf, SetOf, Switch, Table, Whole
 
 # fmt: off
 ADAPTIVE = Bits("ADAPTIVE", 0x02, 7, 7)
@@ -46,6 +46,7 @@ REGISTERS = RegisterMap(
             ISET_EN, SRSW, FSW, FSPMF, FSPR, LEDS, TCOMP, VO, ID),
     enable=R_EN,
     identity=(ID, 0x11),
+    live=(SBY_PWM, UVLO_EN, SRSW, FSPMF, FSPR, LEDS, TCOMP),
     faults={
         Bits("FT_UVLO", 0x1F, 6, 6): "under-voltage",
         Bits("FT_LEDG", 0x1F, 5, 5): "led-ground",
@@ -66,10 +67,10 @@ _PWM_HZ = (50, 5000)
 
 
 class ExtraWrite(Table):
-    address: Annotated[int, Whole(0, 0xFF)] = Field(
+    address: Annotated[int, Hex(0, 0xFF)] = Field(
         alias="register", description="A register that the datasheet does not list."
     )
-    value: Annotated[int, Whole(0, 0xFF)] = Field(description="The byte to write.")
+    value: Annotated[int, Hex(0, 0xFF)] = Field(description="The byte to write.")
 
     def conflicts(self) -> Iterator[Conflict]:
         if self.address in REGISTERS.defaults:
@@ -85,6 +86,7 @@ class Settings(I2cSettings):
         "riset_kohm": "the resistor on ISET; leave it out if there is none",
         "vout_v": "the string's voltage, with 1 to 2 V to spare",
     }
+    caveat = "a plain MP3314 has the same ID, and would carry 1.5 times the current: read the label"
 
     i2c_address: I2cAddress = fixed_address(REGISTERS.address)
     max_current_ma: Annotated[float, Number(0.01, 80)] = max_current()
@@ -166,6 +168,10 @@ class Settings(I2cSettings):
         return bool(self.pwm1 and self.pwm2)
 
     @property
+    def comes_on_bright(self) -> bool:
+        return self.off_mode == "shutdown" and not self.pwm_pins()
+
+    @property
     def gain(self) -> float:
         return _ISET_KOHM / self.riset_kohm if self.riset_kohm else 1
 
@@ -193,6 +199,20 @@ class Settings(I2cSettings):
     def ladder(self) -> Ladder:
         full_scale_ma = self._range_ma * self.gain
         return Ladder(range(1, 4096), lambda code: full_scale_ma * code / 4095, self.max_current_ma)
+
+    @classmethod
+    def lookalike(cls, read: Callable[[int], int]) -> str | None:
+        # There these bits choose the 16-bit level register. Here they are read-only, and 01.
+        if read(OVP.register) >> 6 == 0b10 and ADAPTIVE.extract(read(ADAPTIVE.register)):
+            return "it is set up as a plain MP3314, whose currents differ; that part is unsupported"
+        return None
+
+    @property
+    def detection_s(self) -> float:
+        return max(mp3314a_design.detection_ms(self).values()) / 1000
+
+    def unseen_faults(self, strobe: Strobe | None) -> Iterator[str]:
+        return mp3314a_design.unseen_faults(self, strobe)
 
     def setup_codes(self) -> Codes:
         return chosen(
@@ -226,11 +246,13 @@ class Settings(I2cSettings):
         if self.trust_level_latch:
             yield "writing 0x07 latches the level, so 0x06 alone changes nothing"
         yield "cycling R_EN, or the enable pin, releases the over-current latch"
+        yield "under a strobe, the time for which a string's fault lasts adds up across pulses"
         for write in self.extra_writes:
             yield f"undocumented register {write.address:#04x} may be {write.value:#04x}"
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         yield from mp3314a_design.review(self, strobe)
+        yield from self._rate_findings(_PWM_HZ[1])
         yield from self._duty_findings("max_duty and the average current")
 
 
@@ -260,11 +282,23 @@ class Mp3314a(I2cDriver[Settings]):
             except LinkError:
                 self.cut()
                 raise
+        gated = self._gated
         super().connect()
-        code = ILED_TOP.extract(self._shadow[0x07]) << 8 | self._shadow[0x06]
-        if self.strobe and code:
+        if gated:
+            self.darkened_for = []
+        if self.strobe and (code := self._held_code()):
             amplitude_ma = self.settings.ladder().current_ma(code)
             self._stop_pulses_over(self.strobe.max_average_current_ma / amplitude_ma)
+
+    @property
+    def _gated(self) -> bool:
+        return bool(self._pwms) and not any(pwm.duty for pwm in self._pwms)
+
+    def showing(self) -> Output | None:
+        return None if self._gated else super().showing()
+
+    def _held_code(self) -> int:
+        return self._chip[ILED_TOP] << 8 | self._chip[ILED_LOW]
 
     def _stop_pulses_over(self, duty: float) -> None:
         for pwm in self._pwms:
@@ -275,9 +309,9 @@ class Mp3314a(I2cDriver[Settings]):
         # The chip wakes lit, so pulses must stop first.
         self._stop_pulses_over(0)
 
-    def _is_set_up(self) -> bool:
-        extra = self.settings.extra_writes
-        return super()._is_set_up() and all(self._read(w.address) == w.value for w in extra)
+    def _misfits(self) -> list[str]:
+        extra = (w for w in self.settings.extra_writes if self._chip.read(w.address) != w.value)
+        return super()._misfits() or [f"register {w.address:#04x}" for w in extra]
 
     def _program(self) -> None:
         self._stop_pulses_over(0)
@@ -286,7 +320,7 @@ class Mp3314a(I2cDriver[Settings]):
         self._set_level(0)
         super()._program()
         for write in self.settings.extra_writes:
-            self._write(write.address, write.value)
+            self._chip.write(write.address, write.value)
 
     def _refusal(self, wrong: Codes) -> str:
         if wrong and wrong.keys() <= {ADAPTIVE, PWMDR}:
@@ -303,6 +337,8 @@ class Mp3314a(I2cDriver[Settings]):
                     widths.append((pwm, width_ns if width_ns >= _SHORTEST_PULSE_NS else 0))
         for pwm, width_ns in widths:
             pwm.lower(width_ns)
+            # No pulse may widen on the amplitude that an unseen brown-out has left.
+            self._chip.code = None
         super()._show(code, output)
         for pwm, width_ns in widths:
             pwm.finish(width_ns)
@@ -312,7 +348,7 @@ class Mp3314a(I2cDriver[Settings]):
         super()._switch_off()
 
     def _set_level(self, code: int) -> None:
-        top_falls = code >> 8 < ILED_TOP.extract(self._shadow[0x07])
-        if not self.settings.trust_level_latch and top_falls and code & 0xFF > self._shadow[0x06]:
-            self._write(0x07, merge(self._shadow, {ILED_TOP: code >> 8})[0x07])
+        top_falls = code >> 8 < self._chip[ILED_TOP]
+        if not self.settings.trust_level_latch and top_falls and code & 0xFF > self._chip[ILED_LOW]:
+            self._chip.set({ILED_TOP: code >> 8})
         super()._set_level(code)

@@ -23,23 +23,49 @@ class _Chip(Protocol):
     @property
     def strings(self) -> tuple[int, ...]: ...
     @property
-    def max_current_ma(self) -> float: ...
-    @property
-    def power_up_ma(self) -> float: ...
-    @property
     def enable_gpio(self) -> GpioPin | None: ...
     @property
-    def vin_ic_v(self) -> float | None: ...
+    def power(self) -> str: ...
     @property
-    def output_v(self) -> float: ...
+    def max_current_ma(self) -> float: ...
+    @property
+    def vin_ic_v(self) -> float | None: ...
     @property
     def ovp_v(self) -> float: ...
     @property
     def short_threshold_v(self) -> float: ...
     @property
+    def ground_short_ms(self) -> int: ...
+    @property
+    def under_voltage_lockout(self) -> bool: ...
+    @property
     def switching_khz(self) -> float: ...
     @property
     def current_limit_a(self) -> float: ...
+    @property
+    def power_up_ma(self) -> float: ...
+    @property
+    def output_v(self) -> float: ...
+
+
+def detection_ms(chip: _Chip) -> dict[str, float]:
+    """How long each of a string's faults must last, with the string lit."""
+    return {"led-short": 1.8, "led-open": 24, "led-ground": chip.ground_short_ms}
+
+
+def unseen_faults(chip: _Chip, strobe: Strobe | None) -> Iterator[str]:
+    yield "output-short: it disables the chip, and the datasheet names no bit for it"
+    if not chip.under_voltage_lockout:
+        yield "under-voltage: under_voltage_lockout is false"
+    if strobe is None:
+        return
+    pulse_ms = strobe.widest_us / 1000
+    for fault, needs_ms in detection_ms(chip).items():
+        if pulse_ms < needs_ms or strobe.dimming == "width":
+            yield (
+                f"{fault}: it needs {needs_ms:g} ms of light, a pulse has up to {pulse_ms:g} ms, "
+                "and the datasheet does not say that pulses add up"
+            )
 
 
 def review(chip: _Chip, strobe: Strobe | None) -> Iterator[Finding]:
@@ -96,8 +122,11 @@ def _power_up_finding(chip: _Chip, strobe: Strobe | None) -> Finding:
     if strobe:
         allowed_ma = min(allowed_ma, strobe.max_average_current_ma / strobe.max_duty)
     # wledd holds its own pulses back while the chip wakes.
-    wakes_lit = chip.enable_gpio is not None and not (strobe and strobe.source == "host")
+    by_host = strobe is not None and strobe.source == "host"
+    wakes_lit = chip.enable_gpio is not None and not by_host
     when = "each time that EN rises" if wakes_lit else "after a brown-out"
+    if chip.power == "external" and not by_host:
+        when = "each time that the screen comes on"
     return judge(
         "power-up current",
         f"the chip runs at {chip.power_up_ma:.1f} mA {when}, until wledd reaches it; "

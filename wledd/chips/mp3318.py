@@ -6,14 +6,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wledd.chips import design
-from wledd.chips.design import Boost, Finding, judge
+from wledd.base.tables import Conflict, Number, OneOf, SetOf, Whole
+from wledd.chips import mp3318_design
+from wledd.chips.design import Finding
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
+from wledd.chips.i2c_state import Phase
 from wledd.chips.levels import Ladder, Output
 from wledd.chips.registers import Bits, Codes, RegisterMap, chosen, merge
 from wledd.chips.settings import PwmPin, Strobe, max_current
 from wledd.links.base import Hardware, LinkError
-from wledd.tables import Conflict, Number, OneOf, SetOf, Whole
 
 _MODES = ("register", "pwm", "multiply-then-ramp", "ramp-then-multiply", "current-times-pwm")
 
@@ -57,6 +58,7 @@ REGISTERS = RegisterMap(
             BRT_TOP, S_TH, SLP_MD, OVP_MD),
     enable=EN,
     identity=(DEV_ID, 0b0010),
+    live=(FS_SHFT, FS, L_MIN, OVP, CL, S_TH, SLP_MD, OVP_MD),
     faults={
         Bits("FT_UVP", 0x1F, 5, 5): "output-short",  # It is the output that is low.
         Bits("FT_OLP", 0x1F, 4, 4): "led-open",
@@ -258,6 +260,14 @@ class Settings(I2cSettings):
     def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3318":
         return Mp3318(self, hardware, strobe)
 
+    @property
+    def detection_s(self) -> float:
+        return 0.002
+
+    def unseen_faults(self, strobe: Strobe | None) -> Iterator[str]:
+        if self.short_mode == "off":
+            yield 'led-short: short_mode is "off"'
+
     def inferences(self) -> Iterator[str]:
         if self.ramp_us_per_step:
             yield "a new level during a ramp takes over from where the ramp is"
@@ -268,57 +278,8 @@ class Settings(I2cSettings):
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         if self.brightness_mode == "pwm" and self.max_current_ma < _RATED_MA:
             yield from self._duty_findings("max_current_ma", ", or choose a multiplying mode")
-        facts = self.electrical or design.Electrical()
-        yield from design.input_range(facts, 2.7, 5.5)
-        if facts.inductor_uh:
-            yield judge(
-                "inductor bounds",
-                f"{facts.inductor_uh:g} µH; the loop needs {self.min_inductor_uh:g} µH or more",
-                "use 4.7 µH or more, and set min_inductor_uh no higher than the inductor",
-                unsafe=facts.inductor_uh < self.min_inductor_uh,
-            )
-        if not (output_v := facts.output_v(0.22)):
-            return
-        yield design.over_voltage(output_v, self.ovp_v, self.ovp_v - 1)
-        yield from design.steps_up(facts, output_v)
-        shift, strings = 1 + self.switching_shift_percent / 100, len(self.strings)
-
-        def boost(current_ma: float, khz: float) -> Boost | None:
-            found = Boost.at_worst(facts, output_v, current_ma * strings, khz * shift)
-            return found and found.with_clock(0.95 * khz * shift, 1.05 * khz * shift)
-
-        points = {khz: found for khz, ma in self._bands().items() if (found := boost(ma, khz))}
-        if not points:
-            return
-        yield design.worst(
-            point.duty_limit(0.90 if khz == 1000 else 0.93, facts.inductor_uh)
-            for khz, point in points.items()
-        )
-        if inductor_uh := facts.inductor_uh:
-            tallest = max(points.values(), key=lambda point: point.peak_a(inductor_uh))
-            yield tallest.peak_current(inductor_uh, self.current_limit_a)
-            flash_ma = self.flash_max_current_ma
-            if flash_ma and (flash := boost(flash_ma, self.switching_khz)):
-                yield flash.peak_current(inductor_uh, 3, "peak inductor current in a flash")
-
-    def _bands(self) -> dict[float, float]:
-        """Each switching frequency in kHz, with the highest string current that it may serve."""
-        low_ma, high_ma = self.auto_frequency_low_ma, self.auto_frequency_high_ma
-        if not high_ma:
-            return {self.switching_khz: self.max_current_ma}
-        # The chip compares register 0x19, which under PWM dimming stays at its highest.
-        if self.brightness_mode == "pwm":
-            return {1000: self.max_current_ma}
-        bands = {
-            1000.0: (high_ma, math.inf),
-            500.0: (low_ma or 0, high_ma),
-            250.0: (0, low_ma or 0),
-        }
-        return {
-            khz: min(top_ma, self.max_current_ma)
-            for khz, (bottom_ma, top_ma) in bands.items()
-            if bottom_ma < top_ma and bottom_ma <= self.max_current_ma
-        }
+        yield from self._rate_findings(_PWM_HZ[1])
+        yield from mp3318_design.review(self)
 
 
 class Mp3318(I2cDriver[Settings]):
@@ -336,24 +297,24 @@ class Mp3318(I2cDriver[Settings]):
 
     @property
     def ramping(self) -> bool:
-        shadow = self._shadow
-        return not self._lit or bool(SLPEN.extract(shadow.get(SLPEN.register, 0)))
+        return not self._lit or bool(SLPEN.extract(self._chip.held.get(SLPEN.register, 0)))
 
     def flash(self, current_ma: float, duration_ms: int) -> None:
         if not self._lit:
             raise LinkError("the chip is off")
         codes = chosen({FL_T: duration_ms // 50 * 50, IFL: int(current_ma // 5 * 5), FL_EN: 1})
         # No retry and no read-back: the bit fires the flash, and clears itself.
-        self._open().write(FL_EN.register, merge(REGISTERS.defaults, codes)[FL_EN.register])
+        self._chip.open().write(FL_EN.register, merge(REGISTERS.defaults, codes)[FL_EN.register])
 
-    def _is_set_up(self) -> bool:
+    def _misfits(self) -> list[str]:
         # No order of writes changes an active-low PWM's period without a brighter step between.
-        return super()._is_set_up() and (self._pwm is None or self._pwm.has_its_period)
+        pwm = self._pwm if self.settings.pwm_polarity == "active-low" else None
+        return super()._misfits() + ["the PWM's period"] * bool(pwm and not pwm.has_its_period)
 
     def _show(self, code: int, output: Output) -> None:
         if not self._lit:
             self._stop()
-            self._set({SLPEN: bool(self.settings.ramp_us_per_step) and not output.at_once})
+            self._chip.set({SLPEN: bool(self.settings.ramp_us_per_step) and not output.at_once})
         elif self.ramping and (output.at_once or self._found_over_the_limit()):
             # SLPEN may change only while EN is 0. Setting it again would ramp up from dark, so
             # fades are made in software until the chip is next switched on.
@@ -365,13 +326,16 @@ class Mp3318(I2cDriver[Settings]):
         super()._show(code, output)
 
     def _found_over_the_limit(self) -> bool:
-        if self._code is not None:
-            return False
-        code = BRT_TOP.extract(self._shadow[0x19]) << 3 | BRT_LOW.extract(self._shadow[0x18])
-        if self._pwm and self.settings.brightness_mode == "pwm":
-            active_high = self.settings.pwm_polarity == "active-high"
-            code = int(_TOP_CODE * (self._pwm.duty if active_high else 1 - self._pwm.duty))
-        return code > self.settings.ladder().codes[-1]
+        return self._chip.code is None and self._held_code() > self.settings.ladder().codes[-1]
+
+    def _held_code(self) -> int:
+        code = _TOP_CODE
+        if self.settings.brightness_mode != "pwm":
+            code = self._chip[BRT_TOP] << 3 | self._chip[BRT_LOW]
+        if not self._pwm:
+            return code
+        active_high = self.settings.pwm_polarity == "active-high"
+        return round(code * (self._pwm.duty if active_high else 1 - self._pwm.duty))
 
     def _program(self) -> None:
         self._stop()
@@ -379,16 +343,16 @@ class Mp3318(I2cDriver[Settings]):
 
     def _stop(self) -> None:
         """The ramp applies to EN too, and would keep the LEDs lit for up to 2 s."""
-        self._set({EN: 0})
-        self._set({SLPEN: 0})
+        self._set_enabled(False)
+        self._chip.set({SLPEN: 0})
 
     def _darken_by_bus(self) -> None:
         super()._darken_by_bus()
-        self._write(SLPEN.register, SLPEN.insert(self._read(SLPEN.register), 0))
+        self._chip.write(SLPEN.register, SLPEN.insert(self._chip.read(SLPEN.register), 0))
 
     def _switch_off(self) -> None:
         super()._switch_off()
-        if self._shadow:
+        if self._chip.phase is Phase.DARK:
             self._stop()
         if self._pwm:
             self._pwm.idle()

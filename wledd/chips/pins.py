@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from wledd.chips.pwm_output import PwmOutput as PwmOutput
 from wledd.chips.wiring import GpioPin
-from wledd.links.base import GpioLine, Hardware, LinkError
+from wledd.links.base import GpioLine, Hardware
 
 
 @dataclass
@@ -41,9 +41,9 @@ class EnablePin:
         self._drive(False)
 
     def close(self) -> None:
-        if self._line.link:
-            self._line.link.close()
-        self._line.link = self._line.high = None
+        link, self._line.link, self._line.high = self._line.link, None, None
+        if link:
+            link.close()
 
     def _drive(self, high: bool) -> None:
         line, pin = self._line, self._pin
@@ -54,7 +54,7 @@ class EnablePin:
                 line.link = self._hardware.gpio(pin.chip, pin.line, high != pin.active_low)
             else:
                 line.link.set(high != pin.active_low)
-        except LinkError:
+        except Exception:
             self.close()
             raise
         line.high = high

@@ -2,13 +2,10 @@
 
 import math
 
-from wledd.chips.wiring import PwmPin
+from wledd.chips.wiring import CLOCK_SLACK, PwmPin
 from wledd.links.base import Hardware, LinkError, Pwm, PwmGrid, PwmState
 
 __all__ = ["PwmOutput"]
-
-# A controller's clock seldom divides into the chip's highest rate exactly.
-_CLOCK_SLACK = 1.01
 
 
 class PwmOutput:
@@ -30,7 +27,9 @@ class PwmOutput:
 
     def _open(self) -> Pwm:
         if self._link is None:
-            link = self._hardware.pwm(self._pin.chip, self._pin.channel)
+            pin = self._pin
+            # Hardware that was written before `inverted` takes no third argument.
+            link = self._hardware.pwm(pin.chip, pin.channel, *([True] if pin.inverted else []))
             try:
                 self._state = link.state()
             except BaseException:
@@ -94,9 +93,9 @@ class PwmOutput:
         return self._open().state() == self._state
 
     def close(self) -> None:
-        if self._link:
-            self._link.close()
-        self._link = None
+        link, self._link = self._link, None
+        if link:
+            link.close()
 
     def _scaled(self, pulse_ns: int) -> int:
         if pulse_ns in (0, self.period_ns):
@@ -110,7 +109,7 @@ class PwmOutput:
         grid, asked_hz = self._grid(self.period_ns), 1e9 / self.period_ns
         if grid is None:
             raise LinkError(f"real_hz of {self._pin} has no rate from {asked_hz:g} Hz up")
-        if (real_hz := 1e9 / grid.period_ns) > self.most_hz * _CLOCK_SLACK:
+        if (real_hz := 1e9 / grid.period_ns) > self.most_hz * CLOCK_SLACK:
             raise LinkError(
                 f"{self._pin} makes {real_hz:.0f} Hz of {asked_hz:.0f}, and the chip takes "
                 f"{self.most_hz:g} at most; ask for a lower rate"
@@ -123,8 +122,7 @@ class PwmOutput:
         if period_ns not in self._grids:
             link = self._open()
             told = link.grid(period_ns) if hasattr(link, "grid") else None
-            if told:
-                self._state = link.state()
+            self._state = link.state()
             # A client may ask for any number of rates.
             self._grids = dict(list(self._grids.items())[-15:])
             self._grids[period_ns] = told or PwmGrid(period_ns, 1)

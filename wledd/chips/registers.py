@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 
@@ -16,7 +17,7 @@ class Bits:
 
     unit: str = ""
 
-    @property
+    @cached_property
     def mask(self) -> int:
         return (1 << self.high + 1) - (1 << self.low)
 
@@ -62,8 +63,10 @@ class RegisterMap:
     enable: Bits
     faults: Mapping[Bits, str]
     identity: tuple[Bits, int] | None = None
+    live: tuple[Bits, ...] = ()
+    """The settings that may change while the chip is lit."""
 
-    @property
+    @cached_property
     def fault_register(self) -> int:
         return next(iter(self.faults)).register
 

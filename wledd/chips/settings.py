@@ -5,14 +5,15 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, NitsTable, OneOf, Table, Text
 from wledd.chips.design import Electrical, Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Ladder
+from wledd.chips.wiring import CLOCK_SLACK
 from wledd.chips.wiring import GpioPin as GpioPin
 from wledd.chips.wiring import PwmPin as PwmPin
 from wledd.chips.wiring import Strobe as Strobe
 from wledd.links.base import Hardware
-from wledd.tables import Conflict, OneOf, Table, Text
 
 DevicePath = Text("a device path", r"/.+")
 
@@ -43,6 +44,12 @@ class ChipSettings(Table):
     enable_gpio: GpioPin | None = Field(
         None, description="Drives the enable pin. A backlight's chips may share one."
     )
+    power: Annotated[Literal["always", "external"], OneOf(["always", "external"])] = Field(
+        "always", description='"external": its supply or EN is switched with the screen.'
+    )
+    nits: NitsTable | None = Field(
+        None, description="This chip's measured luminance, by the average current in a string."
+    )
     electrical: Electrical | None = Field(None, description="Facts for `wledctl check`.")
 
     def driver(self, hardware: Hardware, strobe: Strobe | None) -> Driver[Any]:
@@ -50,6 +57,11 @@ class ChipSettings(Table):
 
     def ladder(self) -> Ladder:
         raise NotImplementedError
+
+    @property
+    def currents_known(self) -> bool:
+        """If not, each figure in mA, `max_current_ma` too, is a percentage of full scale."""
+        return True
 
     @property
     def bus(self) -> str:
@@ -100,6 +112,26 @@ class ChipSettings(Table):
         """What these bytes mean on the chip's single wire, for the trace."""
         raise NotImplementedError
 
+    @property
+    def detection_s(self) -> float:
+        """The lit time that the chip needs to see its slowest fault."""
+        return 0.0
+
+    def unseen_faults(self, strobe: Strobe | None) -> Iterator[str]:
+        """The faults that this board may have without wledd's knowing, each with the reason."""
+        if not self.readable:
+            yield "any fault: the chip cannot be read"
+
+    @property
+    def comes_on_bright(self) -> bool:
+        """Whether each switch-on shows the chip's own power-up current for a moment."""
+        return False
+
+    @property
+    def takeover(self) -> str | None:
+        """What may be seen when wledd starts on a lit chip, if anything."""
+        return None
+
     def inferences(self) -> Iterator[str]:
         """What these settings rely on that no datasheet states."""
         return iter(())
@@ -118,6 +150,12 @@ class ChipSettings(Table):
         for key, pin in self.pwm_pins().items():
             if not pin.makes(rate_hz):
                 yield Conflict(f"{key}.real_hz", f"allowed: with a rate from {rate_hz:g} Hz up")
+
+    def _rate_findings(self, most_hz: float) -> Iterator[Finding]:
+        for key, pin in self.pwm_pins().items():
+            if (real_hz := max(pin.real_hz or [0])) > most_hz * CLOCK_SLACK:
+                numbers = f"{key}.real_hz has {real_hz:g} Hz; the chip takes {most_hz:g} at most"
+                yield judge("PWM rate", numbers, "ask for a lower rate, and measure again", True)
 
     def _duty_findings(self, limit: str, instead: str = "") -> Iterator[Finding]:
         """For a board on which nothing but the PWM's duty holds this limit."""

@@ -6,18 +6,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from wledd.base.tables import Conflict, Device, Number, OneOf, SetOf, Switch, Table, Whole
 from wledd.links.base import PwmGrid
-from wledd.tables import Conflict, Device, Number, OneOf, SetOf, Switch, Table, Whole
 
-__all__ = ["GpioPin", "PwmPin", "Strobe"]
+__all__ = ["CLOCK_SLACK", "GpioPin", "PwmPin", "Strobe"]
 
 # A rate read off an oscilloscope may be this far below the one that was asked.
 _MEASURED = 0.995
+# A controller's clock seldom divides into the chip's highest rate exactly.
+CLOCK_SLACK = 1.01
 
 
 class GpioPin(Table):
     chip: Annotated[str, Device("a GPIO chip's name, label or path", "gpiochip")] = Field(
-        description="The GPIO controller. Its label stays the same between boots."
+        description="The GPIO controller. Its label and devicetree path stay the same."
     )
     line: Annotated[int, Whole(0, 65535)] = Field(description="The line's offset.")
     active_low: Annotated[bool, Switch()] = Field(
@@ -30,9 +32,12 @@ class GpioPin(Table):
 
 class PwmPin(Table):
     chip: Annotated[str, Device("a PWM chip's name, device name or path", "pwmchip")] = Field(
-        description="The PWM controller. Its device name stays the same between boots."
+        description="The PWM controller. Its device name and devicetree path stay the same."
     )
     channel: Annotated[int, Whole(0, 65535)] = Field(description="The controller's output.")
+    inverted: Annotated[bool, Switch()] = Field(
+        False, description="The board inverts the output, so the controller must too."
+    )
     real_hz: Annotated[tuple[float, ...], SetOf(Number(1, 1e7))] | None = Field(
         None, description="The rate that you measure on the pin, for each rate that is asked."
     )

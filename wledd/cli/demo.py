@@ -20,10 +20,11 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from wledd.bus import BACKLIGHT, NAME, ROOT, connect
-from wledd.cli import display
-from wledd.cli.client import Client, NotRunning
-from wledd.errors import Failure
+from wledd.base.errors import Failure
+from wledd.cli.talk import display
+from wledd.cli.talk.client import Client, NotRunning
+from wledd.dbus.connection import BACKLIGHT, NAME, connect
+from wledd.dbus.names import object_path
 
 _BAR = 40
 _FRAME_S = 0.05
@@ -175,9 +176,8 @@ async def _run(address: str, folder: Path, daemon: "subprocess.Popen[bytes]") ->
     wledctl = shlex.quote(str(Path(sys.argv[0]).absolute()))
     print("wledd is driving a simulated MP3314A headset. From another terminal, try:\n")
     print(f"  {wledctl} --bus {bus} set 70%")
-    print(
-        f"  busctl --address={bus} set-property {NAME} {ROOT}/{name} {BACKLIGHT} Brightness u 250"
-    )
+    path = object_path(name)
+    print(f"  busctl --address={bus} set-property {NAME} {path} {BACKLIGHT} Brightness u 250")
     print(
         f"  echo 800 > {shlex.quote(str(folder / 'backlight' / name / 'brightness'))}\n", flush=True
     )

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from wledd.errors import Failure
+from wledd.base.errors import Failure
 
 _IN_ASCII = dict(zip("µ×°Ω–↑↓←→█·", [*"ux", "", "ohm", *"-^v<>#."], strict=True))
 
@@ -27,7 +27,7 @@ def exit_status(program: str, command: Callable[[], int | None]) -> int:
         status = command() or 0
         sys.stdout.flush()
     except Failure as error:
-        from wledd.text import printable
+        from wledd.base.text import printable
 
         for line in str(error).split("\n"):
             print(f"{program}: {printable(line)}", file=sys.stderr)

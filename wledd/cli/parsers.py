@@ -5,8 +5,9 @@ import re
 from typing import Any
 
 from wledd import __version__
-from wledd.cli import replay_command
-from wledd.errors import UsageError
+from wledd.base.errors import UsageError
+from wledd.cli.bringup import import_command, replay_command
+from wledd.cli.selftest import command as selftest_command
 
 DEFAULT_CONFIG = "/etc/wledd/wledd.toml"
 _EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad usage or a bad input file."
@@ -55,6 +56,13 @@ class _Device(argparse.Action):
         vars(namespace).setdefault(f"devices of {parser.prog}", []).append(name)
 
 
+class _Program(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, words: Any, option: Any = None) -> None:
+        namespace.program = words[1:] if words[:1] == ["--"] else words
+        if not namespace.program:
+            parser.error("give a command to run, such as: sleep 600")
+
+
 def devices(arguments: argparse.Namespace) -> list[str]:
     """Every backlight that was named with -d."""
     lists = (names for key, names in vars(arguments).items() if key.startswith("devices of "))
@@ -94,17 +102,20 @@ def wledctl() -> argparse.ArgumentParser:
     setter = command("set", "set the brightness")
     # Lets "-5%" through as a value; argparse would take it for an option.
     setter._negative_number_matcher = re.compile(r"-[\d.,]+%?$")
-    setter.add_argument("level", help="400, 40%%, or a change: +5%%, 5%%-, +10")
+    setter.add_argument("level", help="400, 40%%, 200nits, or a change: +5%%, 5%%-, +10")
     setter.add_argument("--fade", type=uint, metavar="MS", help="fade to a level over this time")
     for name in ("up", "down"):
         add = command(name, f"step {name}").add_argument
         add("steps", nargs="?", type=_whole(1, 1000), default=1, help="how many (default: 1)")
     dimmer = command("dim", "dim until undim, a new brightness, a resume or a restart")
     dimmer._negative_number_matcher = setter._negative_number_matcher
-    dimmer.add_argument("level", nargs="?", help="as for set (default: 30%% of the brightness)")
+    dimmer.add_argument("level", nargs="?", help="as for set (default: 30%% of what is shown)")
     command("undim", "end a dim")
     command("on", "switch the backlight on")
     command("off", "switch the backlight off")
+    command("wake", "end idleness, and override a lid or proximity sensor until it next changes")
+    add = command("keep-awake", "hold off idleness while a command runs").add_argument
+    add("program", nargs=argparse.REMAINDER, action=_Program, metavar="COMMAND")
     add = command("auto", "switch auto-brightness, or reset what it has learned").add_argument
     add("mode", choices=["on", "off", "reset"])
     command("watch", "print a line now and at every change")
@@ -124,7 +135,9 @@ def wledctl() -> argparse.ArgumentParser:
     command("check", "validate a board file, and say what it will do").add_argument("file")
     add = command("probe", "look for chips by reads alone, and print a board file").add_argument
     add("--i2c-bus", metavar="BUS", help="a number, a path or a name; without it, list the buses")
+    import_command.add_arguments(command("import", "print a board file from a devicetree"))
     command("dump", "show the registers, decoded, beside what they should hold")
+    selftest_command.add_arguments(command("selftest", "prove that wledd drives this board"))
     replay_command.add_arguments(command("replay", "run auto-brightness over a recording"))
     command("schema", "print the JSON Schema of board files")
     command("demo", "try wledd on a simulated headset")
@@ -135,9 +148,10 @@ def wledctl() -> argparse.ArgumentParser:
     add(
         "--placeholder",
         action="append",
+        nargs="?",
         default=[],
         metavar="NAME",
-        help="a kernel backlight to mirror",
+        help="a kernel backlight to mirror; with no name, only the module, for a devicetree",
     )
     add("--placeholder-max", type=_whole(1, 10**6), default=1000, metavar="N", help="its maximum")
     command("uninstall", "remove the system files").add_argument("--root", **root)  # type: ignore[arg-type]
@@ -168,4 +182,5 @@ def wledctl() -> argparse.ArgumentParser:
     command("mode", "set the refresh rate", actions).add_argument("rate_hz", type=_number)
     presence = command("presence", "take the headset off or close the lid, and back", actions)
     presence.add_argument("state", choices=["away", "back"])
+    command("touch", "tap the touch screen", actions)
     return parser

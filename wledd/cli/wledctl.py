@@ -4,11 +4,11 @@ import gc
 import os
 import sys
 
+from wledd.base.errors import Failure, UsageError
 from wledd.cli.exits import exit_status
-from wledd.cli.keypress import plain_command
-from wledd.errors import Failure, UsageError
+from wledd.cli.talk.keypress import plain_command
 
-_WITHOUT_JSON = ("probe", "replay", "demo", "install", "uninstall")
+_WITHOUT_JSON = ("probe", "import", "replay", "demo", "install", "uninstall")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -27,24 +27,31 @@ def script() -> int:
 def _run(words: list[str]) -> int | None:
     from pathlib import Path
 
-    from wledd.cli import parsers, replay_command
+    from wledd.cli import parsers
+    from wledd.cli.bringup import import_command, replay_command
 
     arguments = parsers.wledctl().parse_args(words)
     if arguments.json and arguments.command in _WITHOUT_JSON:
         raise UsageError(f"{arguments.command} has no JSON output; leave out --json")
     match arguments.command:
         case "check":
-            from wledd.cli.check import check
+            from wledd.cli.bringup.check import check
 
             return check(Path(arguments.file), arguments.json)
         case "probe":
-            from wledd.cli.probe import list_buses, probe
+            from wledd.cli.bringup.probe import list_buses, probe
 
             list_buses() if arguments.i2c_bus is None else probe(arguments.i2c_bus)
+        case "import":
+            import_command.run(arguments)
         case "replay":
             if len(parsers.devices(arguments)) > 1 or arguments.all:
                 raise UsageError("replay takes one backlight; name it with -d")
             replay_command.run(arguments, arguments.device)
+        case "selftest":
+            from wledd.cli.selftest.run import selftest
+
+            return selftest(arguments, parsers.devices(arguments))
         case "schema":
             from wledd.config.reference import schema_text
 
@@ -56,11 +63,13 @@ def _run(words: list[str]) -> int | None:
                 raise Failure(f"the demo needs {error.name}; install python3-rich") from None
             demo()
         case "install":
-            from wledd.cli.install import install
+            from wledd.cli.setup.install import install
 
-            install(Path(arguments.root), arguments.placeholder, arguments.placeholder_max)
+            given = arguments.placeholder
+            names = [name for name in given if name is not None]
+            install(Path(arguments.root), names, arguments.placeholder_max, module=bool(given))
         case "uninstall":
-            from wledd.cli.install import uninstall
+            from wledd.cli.setup.install import uninstall
 
             uninstall(Path(arguments.root))
         case "is-mirrored":
@@ -74,9 +83,9 @@ def _run(words: list[str]) -> int | None:
             mirrored = {f"backlight:{each.mirror}" for each in backlights if each.mirror}
             return 0 if arguments.kernel_device in mirrored else 1
         case _:
-            from wledd.cli.control import control
+            from wledd.cli.talk.control import control
 
-            control(arguments)
+            return control(arguments)
     return None
 
 

@@ -1,21 +1,32 @@
 """The wledd command."""
 
 import argparse
-import asyncio
+import gc
 import os
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from wledd import config, daemon
+from wledd.base.errors import UsageError
+from wledd.base.resources import shipped
 from wledd.cli import parsers
 from wledd.cli.exits import exit_status
-from wledd.errors import UsageError
-from wledd.host.service import set_up_logging
-from wledd.resources import shipped
 
 
 def main(argv: list[str] | None = None) -> int:
     return exit_status("wledd", lambda: _run(parsers.wledd().parse_args(argv)))
+
+
+@contextmanager
+def _without(module: str) -> Iterator[None]:
+    """Keep a library from importing a part that it can do without, and that wledd never uses."""
+    sys.modules.setdefault(module, None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules[module] is None:
+            del sys.modules[module]
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -23,7 +34,21 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.vcd and not simulate:
         raise UsageError("--vcd needs --simulate")
     default = shipped("config/demo.toml") if simulate else parsers.DEFAULT_CONFIG
-    board = config.load(Path(arguments.config or default))
+    # Otherwise pydantic searches every installed package for plugins, and runs them.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
+    # What is imported lives for ever, so searching it for garbage would only delay the light.
+    gc.disable()
+    try:
+        with _without("ssl"):
+            import asyncio
+
+        from wledd import config, daemon
+        from wledd.host.service import set_up_logging
+
+        board = config.load(Path(arguments.config or default))
+        gc.freeze()
+    finally:
+        gc.enable()
     set_up_logging()
     with ExitStack() as stack:
         runtime_dir, state_dir = Path("/run/wledd"), Path("/var/lib/wledd")

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from wledd.base.errors import UsageError
+from wledd.base.tables import DECIMAL_COMMA, OneOf
+from wledd.base.text import invisible, printable, read_text
 from wledd.chips import MODELS, settings_class
 from wledd.chips.settings import ChipSettings, GpioPin, Strobe
 from wledd.config.problems import Problems, closest, suggestion
-from wledd.core.settings import BacklightSettings
-from wledd.errors import UsageError
-from wledd.tables import DECIMAL_COMMA, OneOf
-from wledd.text import invisible, printable, read_text
+from wledd.dbus.names import object_path
+from wledd.settings.backlight import BacklightSettings
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**20
 MAX_CHIPS = 64
-NAME_PATTERN = r"[A-Za-z0-9_]{1,64}"
+NAME_PATTERN = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}"
 _SHARING = "; to share it, chips need the same backlight, model and active_low"
 
 
@@ -38,6 +39,7 @@ def load(path: Path) -> Config:
         raise UsageError(f"{printable(path)}: {count} chips; the limit is {MAX_CHIPS}")
     wires: dict[str, str] = {}
     backlights = {name: _backlight(name, table, wires, problems) for name, table in tables.items()}
+    _check_leaders(backlights, problems)
     problems.raise_if_any()
     return Config(path, backlights)
 
@@ -57,6 +59,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             message += f": {unseen}"
         elif re.search(r"=\s*[+-]?\d+,\d", line.partition("#")[0]):
             message += f": {DECIMAL_COMMA}"
+        elif re.search(r"=\s*\d\d?:\d", line.partition("#")[0]):
+            message += ': put a time in quotes, as "22:00"'
         elif re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
             message += ': use straight quotes (")'
     raise UsageError(printable(message))
@@ -73,18 +77,39 @@ def _backlight_tables(document: dict[str, Any], problems: Problems) -> Iterator[
     if not isinstance(tables, dict) or not tables:
         problems.add(("backlight",), "describe at least one backlight, as [backlight.NAME]")
         return
+    paths: dict[str, str] = {}
     for name, table in tables.items():
         if not isinstance(table, dict):
             problems.add(("backlight", name), "allowed: a table, as [backlight.NAME]")
             continue
         # The name becomes part of a D-Bus path and of a file path.
         if not re.fullmatch(NAME_PATTERN, name):
-            problems.add(("backlight", name), "allowed in a name: 1 to 64 of A-Z, a-z, 0-9 and _")
+            rule = "allowed in a name: 1 to 64 of A-Z, a-z, 0-9 and _, and after the first - and ."
+            problems.add(("backlight", name), rule)
+        elif (other := paths.setdefault(object_path(name), name)) != name:
+            problems.add(("backlight", name), f"has the same D-Bus path as {other}; rename one")
         yield name, table
 
 
-def _chip_tables(table: dict[str, Any]) -> list[dict[str, Any]]:
-    chips = table.get("chip")
+def _check_leaders(backlights: dict[str, BacklightSettings], problems: Problems) -> None:
+    leaders = {name: getattr(each, "follows", None) for name, each in backlights.items()}
+    for name, leader in leaders.items():
+        chain = [name]
+        while leader in leaders and leader not in chain:
+            chain.append(leader)
+            leader = leaders[leader]
+        at = ("backlight", name, "follows")
+        if leader == name:
+            problems.add(at, f"a circle: {' follows '.join([*chain, name])}")
+        elif leader and leader not in leaders and len(chain) == 1:
+            others = [other for other in leaders if other != name]
+            problems.add(
+                at, f"no such backlight{'; ' + suggestion(leader, others) if others else ''}"
+            )
+
+
+def _chip_tables(table: object) -> list[dict[str, Any]]:
+    chips = table.get("chip") if isinstance(table, dict) else None
     return chips if isinstance(chips, list) and all(isinstance(c, dict) for c in chips) else []
 
 
@@ -93,7 +118,10 @@ def _backlight(
 ) -> BacklightSettings:
     at = ("backlight", name)
     if not _chip_tables(table):
-        problems.add((*at, "chip"), f"give each chip a table, as [[backlight.{name}.chip]]")
+        hint = f"give each chip a table, as [[{problems.key(at)}.chip]]"
+        if parts := [key for key, inner in table.items() if _chip_tables(inner)]:
+            hint = f'put a name with a dot in quotes, as [backlight."{name}.{parts[0]}"]'
+        problems.add((*at, "chip"), hint)
     chips = {
         (*at, "chip", index): chip
         for index, chip_table in enumerate(_chip_tables(table))

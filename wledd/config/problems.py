@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
@@ -12,10 +11,10 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from wledd.core.settings import BacklightSettings
-from wledd.errors import UsageError
-from wledd.tables import Conflict, Rule, Table
-from wledd.text import invisible, printable
+from wledd.base.errors import UsageError
+from wledd.base.tables import Conflict, Rule, Table
+from wledd.base.text import invisible, printable
+from wledd.settings.backlight import BacklightSettings
 
 Place = tuple[str | int, ...]
 T = TypeVar("T", bound=Table)
@@ -50,6 +49,8 @@ def allowed(field: FieldInfo) -> str:
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
+    from difflib import get_close_matches
+
     return next(iter(get_close_matches(word[:64].lower().replace("-", "_"), known, 1)), None)
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import models_json_schema
 
+from wledd.base.tables import Rule, Table
 from wledd.chips import MODELS, settings_class
 from wledd.chips.settings import ChipSettings
 from wledd.config import FORMAT_VERSION, MAX_BYTES, MAX_CHIPS, NAME_PATTERN
 from wledd.config.problems import allowed, fields_of, inner_table
-from wledd.core.settings import BacklightSettings
-from wledd.tables import Table
+from wledd.settings.backlight import BacklightSettings
 
 _INTRODUCTION = f"""\
 # Board file reference
@@ -74,7 +74,8 @@ def _sections() -> Iterator[tuple[str, dict[str, FieldInfo]]]:
     yield "`[backlight.NAME]`", backlight
     for key, field in backlight.items():
         if (table := inner_table(field)) and table is not ChipSettings:
-            yield f"`[backlight.NAME.{key}]`", fields_of(table)
+            header = f"[backlight.NAME.{key}]"
+            yield f"`[{header}]`" if field.default == () else f"`{header}`", fields_of(table)
     shared = {k: f for k, f in fields_of(ChipSettings).items() if k != "max_current_ma"}
     yield "`[[backlight.NAME.chip]]`: every chip", shared
     inside: dict[type[Table], list[str]] = {}
@@ -100,7 +101,10 @@ def _section(title: str, fields: dict[str, FieldInfo]) -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    return "" if field.default is None or inner_table(field) else f"`{json.dumps(field.default)}`"
+    if field.default is None or inner_table(field):
+        return ""
+    rule = next((part for part in field.metadata if isinstance(part, Rule)), Rule())
+    return f"`{rule.written(field.default)}`"
 
 
 if __name__ == "__main__":

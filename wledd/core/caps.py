@@ -18,6 +18,9 @@ class Cap(NamedTuple):
     held: bool = False
     """A client's, for a while. Steps ignore it, so that a dimmed level never becomes a choice."""
 
+    until: float = 0.0
+    """For the status: when it ends, in seconds since 1970, if that is known."""
+
 
 class Caps(dict[Hashable, Cap]):
     """By holder."""
@@ -32,9 +35,13 @@ class Caps(dict[Hashable, Cap]):
         """False for a cap that scales the amplitude under a level that is a pulse width."""
         return not (cap.protective and self._scale.by_width)
 
-    def target(self, brightness: int) -> int:
-        bounds = (self.level(cap) for cap in self.values() if self.bounds_level(cap))
+    def target(self, brightness: int, without: Hashable = None) -> int:
+        caps = (cap for holder, cap in self.items() if holder != without)
+        bounds = (self.level(cap) for cap in caps if self.bounds_level(cap))
         return min([self._floored(brightness), *bounds])
+
+    def until(self, reason: str) -> float:
+        return max((cap.until for cap in self.values() if cap.reason == reason), default=0.0)
 
     @property
     def guard(self) -> int:

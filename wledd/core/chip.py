@@ -5,14 +5,16 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from wledd.base.events import Event
 from wledd.chips.driver import Driver
+from wledd.chips.levels import Output
 from wledd.core.faults import FaultLog
 from wledd.core.life import KEPT_DARK, UNPROVEN, Happening, State, after
 from wledd.core.memory import History
 from wledd.core.runner import ChipRunner, Frame, Report
-from wledd.core.settings import FaultSettings
+from wledd.core.supply import Supply
 from wledd.core.worker import Submit
-from wledd.events import Event
+from wledd.settings.backlight import FaultSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +22,10 @@ log = logging.getLogger(__name__)
 _PROVEN_S = 60.0
 _LONGEST_WAIT_S = 600.0
 _LONGEST_BACK_OFF_S = 16.0
-# Longer than any chip takes to detect a fault once it is lit.
-_TRIAL_S = 0.1
+# One eye is lit alone for the whole of a trial, so even the thinnest pulses get no longer.
+_SHORTEST_TRIAL_S, _LONGEST_TRIAL_S = 0.1, 2.0
+# The datasheets' detection times are typical ones.
+_TRIAL_MARGIN = 1.5
 
 # These come from wledd's own observations, not from the chip's fault bits.
 _LINK_FAULTS = {"bus-error", "reset"}
@@ -61,6 +65,9 @@ class Chip:
 
         self.fault_changed: Event[str, str, bool] = Event()
         self.wants_derating: Event[str] = Event()
+        self.went_dark: Event[()] = Event()
+        """The light fell unasked. Listeners and `on_change` may replace the frame that returns."""
+
         self._loop = asyncio.get_running_loop()
         self._title = f"{backlight}: {label} on {driver.settings.place}"
         self._fields = {"WLEDD_BACKLIGHT": backlight, "WLEDD_CHIP": label}
@@ -68,6 +75,7 @@ class Chip:
         self._logged_errors: set[str] = set()
         self._timer: asyncio.TimerHandle | None = None
         self._closed = False
+        self._supply = Supply(self.runner.poll) if self.settings.power == "external" else None
         self._enter(after(self.state, Happening.RELOADED))
 
     @property
@@ -83,11 +91,22 @@ class Chip:
         return self._history.most_ma
 
     @property
+    def most_duty(self) -> float:
+        return self._history.most_duty
+
+    @property
     def shown(self) -> Frame | None:
         """What the chip holds now, if that is known."""
         shown, wanted = self.runner.shown, self.runner.wanted
+        if self._supply and not (shown or self._supply.screen_on or self.lit):
+            return wanted
         # Brightness may move without changing the code, and then nothing is sent.
         return wanted if shown and wanted and wanted.output == shown.output else shown
+
+    @property
+    def found(self) -> Output | None:
+        """What it showed before the first frame, even over the limit; None if dark or unknown."""
+        return self.runner.found
 
     @property
     def tripped(self) -> bool:
@@ -132,13 +151,28 @@ class Chip:
         if state is State.READY:
             history.blinks = 0
         elif state is State.ON_TRIAL:
-            history.due_s = now_s + _TRIAL_S
+            history.due_s = now_s + self._trial_s()
         elif state is State.BACKING_OFF:
             history.blinks += 1
             history.due_s = now_s + min(2.0 ** min(history.blinks, 8), _LONGEST_BACK_OFF_S)
         elif self.state is State.RESTING:
             history.retried_at_s = now_s
         self._enter(state)
+
+    def set_screen(self, on: bool) -> None:
+        """False while the display or sleep is a reason to be dark. For `power = "external"`."""
+        if self._supply and on != self._supply.screen_on:
+            self._supply.screen_on = on
+            self._supply.stop()
+            if on:
+                self.expect_supply()
+
+    def expect_supply(self) -> None:
+        """The screen is coming on, and with it a chip that holds its reset values."""
+        if self._supply and not self._closed:
+            self._supply.expect()
+            self.tell(Happening.RELOADED)
+            self.runner.reprogram()
 
     def clear_faults(self) -> None:
         latched = set(self.faults.active) - _LINK_FAULTS
@@ -162,6 +196,8 @@ class Chip:
         self._closed = True
         if self._timer:
             self._timer.cancel()
+        if self._supply:
+            self._supply.stop()
         self.runner.close()
 
     def _enter(self, state: State) -> None:
@@ -174,6 +210,14 @@ class Chip:
         elif state is State.ON_TRIAL:
             self._timer = self._loop.call_at(self._history.due_s + 0.001, self.runner.poll)
 
+    def _trial_s(self) -> float:
+        """Long enough for the most thinly pulsed string to be lit for its detection time."""
+        pulses, duty = self.shown and self.shown.output.pulses, 1.0
+        if pulses:
+            duty = min(filter(None, pulses[1:]), default=1) / pulses.period_ns
+        needed_s = _TRIAL_MARGIN * self.settings.detection_s / duty
+        return min(max(needed_s, _SHORTEST_TRIAL_S), _LONGEST_TRIAL_S)
+
     def _on_due(self) -> None:
         self.tell(Happening.DUE)
         self._on_change()
@@ -183,11 +227,22 @@ class Chip:
             return
         now_s = self._loop.time()
         seen = report.faults | report.old_faults
+        if self._excused(report):
+            seen -= _LINK_FAULTS
+            report = report._replace(faults=report.faults - _LINK_FAULTS)
+            if report.error:
+                self.tell(Happening.RELOADED)
+                self._on_change()
+                return
         if report.error:
             seen.add("bus-error")
             self._log_once(f"is offline: {report.error}", logging.ERROR)
         elif self.online is False and "bus-error" in self.faults.active:
             self._log_once("is online again", logging.INFO)
+        if not self.online and (changes := self.runner.darkened_for):
+            self.runner.darkened_for = []
+            told = f"it was lit, and had to be put out to change {', '.join(changes)}"
+            log.info("%s: %s", self._title, told, extra=self._fields)
         self.online = report.error is None
         self.tell(self._happening(report, now_s))
         for name in sorted(seen):
@@ -200,10 +255,22 @@ class Chip:
                 self.fault_changed.emit(self.label, name, False)
                 if name == "bus-error":
                     self._logged_errors.clear()
+        was_tripped = self.tripped
         for name in sorted(report.faults):
             self._react(name, now_s)
+        if report.went_dark or (self.tripped and not was_tripped):
+            self.went_dark.emit()
         self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
         self._on_change()
+
+    def _excused(self, report: Report) -> bool:
+        """Whether silence and lost settings are only the supply's going and coming."""
+        if not self._supply:
+            return False
+        excused = self._supply.excuses(silent=bool(report.error))
+        if report.blinked or (self.settings.readable and not report.error):
+            self._supply.stop()
+        return excused and not report.blinked
 
     def _happening(self, report: Report, now_s: float) -> Happening:
         if report.error:

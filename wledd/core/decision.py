@@ -5,13 +5,11 @@ from typing import NamedTuple, Protocol
 
 from wledd.chips.levels import OFF, PARKED, Output
 from wledd.core.life import KEPT_DARK, UNPROVEN, State
+from wledd.core.reasons import REASONS
 from wledd.core.runner import Frame
 from wledd.core.scale import Scale
 
 __all__ = ["Wish", "decide", "share_out"]
-
-# After these, wledd will not be there to hold a line.
-_UNATTENDED = ("sleep", "shutdown")
 
 
 class Wish(NamedTuple):
@@ -35,24 +33,29 @@ class _Chip(Protocol):
     def can_cut(self) -> bool: ...
     @property
     def most_ma(self) -> float | None: ...
+    @property
+    def most_duty(self) -> float: ...
 
 
 def decide(scale: Scale, wish: Wish, chips: Sequence[_Chip]) -> list[Frame] | None:
     """A frame for each chip, or None to leave them all as they are for now."""
     if wish.dark_reason:
-        off = PARKED if wish.dark_reason in _UNATTENDED else OFF
+        off = PARKED if REASONS[wish.dark_reason].unattended else OFF
         return [Frame(off, wish.brightness)] * len(chips)
     unsure = [index for index, chip in enumerate(chips) if chip.state is not State.READY]
     # A chip in trouble cannot be trusted to follow a fade down to its cap.
     guard = wish.final_guard if unsure else wish.guard
-    too_bright = [i for i in unsure if scale.exceeds(i, chips[i].most_ma, guard)]
-    outputs = scale.outputs(wish.brightness, guard)
+    outputs, seen = scale.outputs(wish.brightness, guard), scale.combined(wish.brightness, guard)
+    if not (unsure or wish.at_once):
+        return [Frame(output, seen) for output in outputs]
+    too_bright = [
+        i for i in unsure if scale.exceeds(i, chips[i].most_ma, guard, chips[i].most_duty)
+    ]
     if wish.at_once or too_bright:
         outputs = [out._replace(at_once=out.code is not None) for out in outputs]
     # A limit that cannot be sent is enforced by darkness, as is one that never has been.
     lost = [i for i in unsure if chips[i].state is State.OFFLINE and chips[i].can_cut]
     cut = [i for i in lost if i in too_bright or chips[i].most_ma is None]
-    seen = scale.combined(wish.brightness, guard)
     return share_out(outputs, seen, chips, scale.settings.chips_go_together, cut)
 
 

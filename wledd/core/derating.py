@@ -2,9 +2,9 @@
 
 import asyncio
 import logging
-import math
 from collections.abc import Callable
 
+from wledd.core.deprecated import OldDerating
 from wledd.core.memory import Derated, Memory
 from wledd.core.scale import Scale
 
@@ -16,7 +16,7 @@ _LOWEST_SHARE = 0.05
 _RECOVERY_STEPS = 20
 
 
-class Derating:
+class Derating(OldDerating):
     def __init__(
         self,
         name: str,
@@ -32,8 +32,10 @@ class Derating:
 
     @property
     def cap(self) -> int | None:
-        derated = self._memory.derated
-        return derated and max(1, round(self._scale.brightness_of(derated.share)))
+        derated, curve = self._memory.derated, self._scale.curve
+        return derated and max(
+            1, curve.cap_at(curve.percent_at(curve.brightness_of(derated.share)))
+        )
 
     def resume(self) -> None:
         """Apply a derating that the memory holds."""
@@ -55,11 +57,6 @@ class Derating:
         # Two clean polls come first, so the cap never rises while the fault lasts.
         self._recover_after(2.5 * self._scale.settings.fault_poll_ms / 1000)
 
-    def take_over(self, old: "Derating") -> None:
-        """Deprecated: pass `memory`, and call `resume`."""
-        self._memory.derated = old._memory.derated or self._memory.derated
-        self.resume()
-
     def lift(self) -> None:
         self.close()
         self._set(None)
@@ -75,9 +72,9 @@ class Derating:
 
     def _recover(self) -> None:
         assert self.cap is not None and self._memory.derated
-        top = self._scale.settings.max_brightness
-        cap = self.cap + math.ceil(top / _RECOVERY_STEPS)
-        if cap >= top:
+        scale = self._scale
+        cap = max(scale.level_at(scale.percent_at(self.cap) + 100 / _RECOVERY_STEPS), self.cap + 1)
+        if cap >= scale.settings.max_brightness:
             log.info("%s: derating has ended", self._name, extra={"WLEDD_BACKLIGHT": self._name})
             self._set(None)
         else:

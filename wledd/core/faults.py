@@ -38,7 +38,8 @@ class FaultLog:
 
     @property
     def active(self) -> list[str]:
-        return [name for name, record in self.records.items() if record.active]
+        # A copy, since the bus's thread asks too.
+        return [name for name, record in self.records.copy().items() if record.active]
 
     def saw(self, name: str, now_s: float, polled: bool) -> str | None:
         """Record a sighting. Return "raised" or "lasting" if that is news."""

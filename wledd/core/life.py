@@ -58,6 +58,7 @@ class Happening(Enum):
 
     CLEARED = auto()
     RELOADED = auto()
+    """It must be reached afresh: its settings are new, or its supply has been switched."""
 
 
 _S, _H = State, Happening

@@ -5,11 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from wledd.base.events import Event
 from wledd.chips.settings import ChipSettings
 from wledd.core.faults import FaultLog
 from wledd.core.life import State
+from wledd.core.reasons import DARK_REASONS
+from wledd.policy.dims import Ledger
+from wledd.policy.flashes import Flashes
 
-__all__ = ["Derated", "History", "Memory"]
+__all__ = ["WAYS_SEEN", "Derated", "History", "Memory"]
+
+WAYS_SEEN = 3
 
 
 @dataclass
@@ -26,6 +32,12 @@ class History:
     retried_at_s: float = -math.inf
     most_ma: float | None = None
     """The highest amplitude that it may be showing, if that is known. Its bus's thread sets it."""
+
+    most_duty: float = 0.0
+    """Likewise the highest duty of its pulses."""
+
+    flashes: list[Flashes] = field(default_factory=lambda: [Flashes() for _ in range(WAYS_SEEN)])
+    """One for each eye that the chip pulses, or for each duty that a panel may be running."""
 
 
 class Derated(NamedTuple):
@@ -45,6 +57,23 @@ class Memory:
     derated: Derated | None = None
     next_flash_s: float = -math.inf
     chips: dict[tuple[str, str], History] = field(default_factory=dict)
+    overridden: set[str] = field(default_factory=set)
+    """The reasons to be dark that `Wake` has set aside."""
+
+    dims: Ledger = field(default_factory=Ledger)
+    """Auto-brightness's record of dims that may yet be restored. `Choices` carries it over."""
+
+    idle_s: float = 0.0
+    """The last of the `idle` table's times that has run out, or 0."""
+
+    noted: Event[()] = field(default_factory=Event[()], compare=False)
+    """The reasons or the flashes have changed."""
+
+    @property
+    def dark_reason(self) -> str:
+        if not self.dark:
+            return ""
+        return min(self.dark - self.overridden, key=DARK_REASONS.index, default="")
 
     def history(self, chip: ChipSettings) -> History:
         return self.chips.setdefault((chip.model, chip.place), History())
@@ -59,4 +88,6 @@ class Memory:
             derated=min((each.derated for each in earlier if each.derated), default=None),
             next_flash_s=max((each.next_flash_s for each in earlier), default=-math.inf),
             chips={k: v for each in earlier for k, v in each.chips.items() if k in kept},
+            idle_s=max((each.idle_s for each in earlier), default=0.0),
+            overridden={reason for each in earlier for reason in each.overridden},
         )

@@ -11,7 +11,7 @@ _RAMP_FITS = 0.75
 
 class Motion:
     def __init__(self, scale: Scale, brightness: float) -> None:
-        self._scale = scale
+        self._scale, self._along = scale, scale.curve.along
         self._fade = Fade(brightness, brightness)
         self._ramp: Fade | None = None
         """In the first chip's codes, which is what a hardware ramp is straight in."""
@@ -37,6 +37,11 @@ class Motion:
         self._fade, self._ramp, self.at_once = Fade(target, target), None, False
         self._ceilings.clear()
 
+    def start_from(self, found: float, cap: float) -> None:
+        """The chips were found at this level. A protective cap holds at once."""
+        self.jump(min(found, cap))
+        self.at_once = self._too_slow(found, cap, 0)
+
     def set_ceiling(
         self,
         holder: Hashable,
@@ -46,9 +51,8 @@ class Motion:
         protective: bool = False,
     ) -> None:
         origin = self.position(now_s)
-        falls = protective and level is not None and level < origin
-        late = falls and self._ramp_to(origin, level or 0, now_s).duration_s > duration_s + FRAME_S
-        if late or (self._ramp is None and origin < self._fade.at(now_s)):
+        late = protective and level is not None and self._too_slow(origin, level, duration_s)
+        if late or (self._ramp is None and origin < self._along(self._fade, now_s)):
             # The fade must not show where it would have been without the old ceiling.
             self._fade = Fade(origin, self.target, now_s, max(0, self.end_s - now_s))
             self._ramp, self.at_once = None, self.at_once or late
@@ -67,6 +71,10 @@ class Motion:
         # A ramp this slow would also trail behind software steps, so it is left to work alone.
         if ramp.duration_s > 0 and ramp.duration_s >= _RAMP_FITS * duration_s:
             self._fade, self._ramp = Fade(origin, target, now_s, ramp.duration_s), ramp
+
+    def _too_slow(self, origin: float, cap: float, duration_s: float) -> bool:
+        """Whether the chips' ramp would bring the light under a cap later than this."""
+        return cap < origin and self._ramp_to(origin, cap, 0).duration_s > duration_s + FRAME_S
 
     def _ramp_to(self, origin: float, target: float, now_s: float) -> Fade:
         rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
@@ -90,7 +98,7 @@ class Motion:
         return min(max(self._scale.brightness_of(current_ma / self._scale.full_ma(0)), low), high)
 
     def _under_ceilings(self, now_s: float) -> float:
-        position = self._fade.at(now_s)
-        if now_s >= self.end_s:
+        position = self._along(self._fade, now_s)
+        if now_s >= self.end_s or not self._ceilings:
             return position
-        return min([position, *(ceiling.at(now_s) for ceiling in self._ceilings.values())])
+        return min([position, *(self._along(each, now_s) for each in self._ceilings.values())])

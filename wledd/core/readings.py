@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wledd.core.chip import Chip
 from wledd.core.scale import Scale
 
-__all__ = ["Reading", "all_within", "brightest"]
+__all__ = ["Reading", "all_within", "brightest", "nits"]
 
 
 class Reading(NamedTuple):
@@ -19,12 +19,17 @@ def brightest(scale: Scale, chips: Sequence[Chip]) -> Reading:
     return Reading(*map(max, zip(Reading(), *_readings(scale, chips), strict=True)))
 
 
+def nits(scale: Scale, chips: Sequence[Chip]) -> float | None:
+    frames = [frame for chip in chips if (frame := chip.shown)]
+    return scale.nits([frame.output for frame in frames]) if len(frames) == len(chips) else None
+
+
 def all_within(scale: Scale, chips: Sequence[Chip], brightness: int | None) -> bool:
     """False if a chip that is out of reach may be above this level, or with None, lit at all."""
-    lost = [(index, chip.most_ma) for index, chip in enumerate(chips) if chip.online is False]
+    lost = [(index, chip) for index, chip in enumerate(chips) if chip.online is False]
     if brightness is None:
-        return all(most_ma == 0 for _, most_ma in lost)
-    return not any(scale.exceeds(index, most_ma, brightness) for index, most_ma in lost)
+        return all(chip.most_ma == 0 for _, chip in lost)
+    return not any(scale.exceeds(n, chip.most_ma, brightness, chip.most_duty) for n, chip in lost)
 
 
 def _readings(scale: Scale, chips: Sequence[Chip]) -> Iterator[Reading]:

@@ -1,7 +1,7 @@
 """The backlights that exist now, in the board file's order."""
 
+from wledd.base.events import Event
 from wledd.core.backlight import Backlight
-from wledd.events import Event
 
 
 class Registry:

@@ -2,11 +2,14 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from wledd.chips.levels import OFF, Output, Pulses
-from wledd.core.settings import BacklightSettings
-from wledd.policy.curves import position_of_share, share_of_current
+from wledd.core.curve import Formula, Listed
+from wledd.core.refusals import InvalidRequest, Unsupported
+from wledd.policy.luminance import Luminance
+from wledd.settings.backlight import BacklightSettings
 
 # A limit this little above full scale is taken as the top. One further above is a margin.
 _FULL_SCALE_SLACK = 1.02
@@ -37,6 +40,11 @@ class Scale:
     def __init__(self, settings: BacklightSettings) -> None:
         self.settings = settings
         self.ladders = [chip.ladder() for chip in settings.chip]
+        self.curve = self._curve()
+        tables = [chip.nits or settings.nits for chip in settings.chip]
+        self.luminances = [Luminance(table) for table in tables if table]
+        """For each chip, or for none."""
+
         strobe = settings.strobe
         self.by_width = strobe is not None and strobe.dimming == "width"
         self.board_timing = Timing(strobe.rate_hz, strobe.widest_us) if strobe else None
@@ -45,25 +53,56 @@ class Scale:
 
         self._refresh = Refresh()
         self._retime()
-        self.balance = 0.0
-        """From -1, left only, to 1, right only."""
-
         self._eyes = [chip.eye for chip in settings.chip]
         if self._eyes in ([None, None], ["left", None], [None, "right"]):
             self._eyes = ["left", "right"]
         elif self._eyes in (["right", None], [None, "left"]):
             self._eyes = ["right", "left"]
         self._by_amplitude = {"left", "right"} <= set(self._eyes)
+        self.balance = 0.0
+
+    @property
+    def balance(self) -> float:
+        """From -1, left only, to 1, right only."""
+        return self._balance
+
+    @balance.setter
+    def balance(self, balance: float) -> None:
+        self._balance = balance
+        trims = {"left": min(1, 1 - balance), "right": min(1, 1 + balance)}
+        self._width_trims = (1, 1) if self._by_amplitude else tuple(trims.values())
+        self._trims = [trims[eye] if eye and self._by_amplitude else 1 for eye in self._eyes]
 
     @property
     def can_balance(self) -> bool:
         return self._by_amplitude or all(chip.pulses_each_eye for chip in self.settings.chip)
 
+    def _curve(self) -> Formula | Listed:
+        curve, top = self.settings.curve, self.settings.max_brightness
+        if isinstance(curve, tuple):
+            return Listed(curve)
+        if curve != "chip-steps":
+            return Formula(curve, top)
+        # A scale may be longer than the board allows, since software relies on its length.
+        steps_ma = [*map(self.ladders[0].current_ma, self.ladders[0].codes[:top])]
+        return Listed([0, *steps_ma, *steps_ma[-1:] * (top - len(steps_ma))])
+
     def share(self, brightness: float) -> float:
-        return share_of_current(self.settings.curve, brightness / self.settings.max_brightness)
+        return self.curve.share(brightness)
 
     def brightness_of(self, share: float) -> float:
-        return position_of_share(self.settings.curve, share) * self.settings.max_brightness
+        return self.curve.brightness_of(share)
+
+    def level_at(self, percent: float) -> int:
+        return self.curve.level_at(percent)
+
+    def percent_at(self, brightness: float) -> float:
+        return self.curve.percent_at(brightness)
+
+    @property
+    def panel_duty(self) -> float:
+        """The duty that the panel is said to run; 0 if it does not make the pulses."""
+        return self.claim.duty if self.claim and self.settings.follows_panel else 0
 
     @property
     def timing(self) -> Timing | None:
@@ -91,6 +130,8 @@ class Scale:
         self._full_ma = []
         for chip, ladder in zip(settings.chip, self.ladders, strict=True):
             top_ma = min(chip.max_current_ma, ladder.full_scale_ma * _FULL_SCALE_SLACK)
+            if settings.curve == "chip-steps":
+                top_ma = ladder.current_ma(ladder.codes[: settings.max_brightness][-1])
             asked_ma = strobe.max_average_current_ma / duty if strobe and duty else top_ma
             self._full_ma.append(min(asked_ma, top_ma) if self.by_width else asked_ma)
         chips = zip(settings.chip, self._full_ma, strict=True)
@@ -99,6 +140,7 @@ class Scale:
             (duty / worst_duty if duty and worst_duty else math.inf, "refresh-rate"),
         )
         self._top_share = min(share, 1.0)
+        self._peak_limit = settings.max_brightness if share >= 1 else self.brightness_of(share)
 
     def _timing_and_worst_duty(self) -> tuple[Timing | None, float | None]:
         """The worst duty is the longest that may begin before wledd learns of it."""
@@ -124,8 +166,7 @@ class Scale:
 
     def peak_limit(self) -> float:
         """The brightness at which a chip reaches the highest amplitude that it may have."""
-        share = self._top_share
-        return self.settings.max_brightness if share >= 1 else self.brightness_of(share)
+        return self._peak_limit
 
     def combined(self, brightness: float, guard: float) -> float:
         """The brightness that is seen under a protective cap."""
@@ -133,32 +174,72 @@ class Scale:
             return self.brightness_of(self.share(brightness) * self.share(guard))
         return min(brightness, guard)
 
-    def exceeds(self, chip: int, amplitude_ma: float | None, brightness: float) -> bool:
+    def exceeds(
+        self, chip: int, amplitude_ma: float | None, brightness: float, duty: float = 0.0
+    ) -> bool:
         """Whether an amplitude is more than a brightness gets. None stands for full brightness."""
         if amplitude_ma is None:
             return brightness < math.floor(self.peak_limit())
+        if self._timing and not self.settings.follows_panel:
+            # The host's pulses keep their old duty until the chip can be reached.
+            amplitude_ma *= max(1, duty / self._timing.duty)
         ladder, full_ma = self.ladders[chip], self._full_ma[chip]
         code = ladder.nearest(self.share(brightness) * full_ma, full_ma)
         return amplitude_ma > (0 if self.settings.is_dark(brightness) else ladder.current_ma(code))
 
     def outputs(self, brightness: float, guard: float = math.inf) -> list[Output]:
         """`guard` is a protective cap. It acts on the amplitude, whatever brightness acts on."""
-        if self.settings.is_dark(min(brightness, guard)):
+        if self.settings.is_dark(level := min(brightness, guard)):
             return [OFF] * len(self.ladders)
-        top = self.settings.max_brightness
-        share = self.share(min(top if self.by_width else brightness, guard))
-        trims = {"left": min(1, 1 - self.balance), "right": min(1, 1 + self.balance)}
-        pulses = None
+        if self.by_width:
+            level = min(self.settings.max_brightness, guard)
+        share, pulses = self.curve.share(level), None
         if timing := self._timing:
             width_ns = timing.pulse_us * 1000 * (self.share(brightness) if self.by_width else 1)
-            left, right = (1, 1) if self._by_amplitude else trims.values()
+            left, right = self._width_trims
             pulses = Pulses(timing.period_ns, int(width_ns * left), int(width_ns * right))
         outputs = []
-        for ladder, eye, full_ma in zip(self.ladders, self._eyes, self._full_ma, strict=True):
-            trim = trims[eye] if eye and self._by_amplitude else 1
-            code = ladder.nearest(share * trim * full_ma, full_ma * self._top_share)
+        wanted_ma = [share * full_ma for full_ma in self._full_ma]
+        if len(self.luminances) > 1:
+            wanted_ma = self._matched(wanted_ma, (pulses and pulses.duty) or 1)
+        for chip, trim in enumerate(self._trims):
+            ceiling_ma = self._full_ma[chip] * self._top_share
+            code = self.ladders[chip].nearest(trim * wanted_ma[chip], ceiling_ma)
             outputs.append(Output(code, pulses) if trim else OFF)
         return outputs
+
+    def _matched(self, amplitudes_ma: list[float], duty: float) -> list[float]:
+        """Bring each panel down to the luminance of the dimmest, so that no limit is passed."""
+        pairs = zip(self.luminances, amplitudes_ma, strict=True)
+        nits = min(table.nits(amplitude_ma * duty) for table, amplitude_ma in pairs)
+        return [table.milliamps(nits) / duty for table in self.luminances]
+
+    def nits(self, outputs: Sequence[Output]) -> float | None:
+        """Of the brightest panel. None without a table, and beyond one."""
+        averages_ma = (self.average_ma(chip, output) for chip, output in enumerate(outputs))
+        pairs = list(zip(self.luminances, averages_ma, strict=False))
+        if not (pairs and all(table.covers(average_ma) for table, average_ma in pairs)):
+            return None
+        return max(table.nits(average_ma) for table, average_ma in pairs)
+
+    def level_for_nits(self, nits: float) -> int:
+        if not self.luminances:
+            raise Unsupported("the board file has no nits table, so luminance is not known")
+
+        def nits_at(level: int) -> float:
+            found = self.nits(self.outputs(level, self.peak_limit()))
+            return math.inf if found is None else found
+
+        levels = range(math.floor(self.peak_limit()) + 1)
+        levels = levels[: bisect_left(levels, math.inf, key=nits_at)]
+        most = nits_at(levels[-1]) if levels else 0
+        # A request for the figure that the table ends with must not fail by one code.
+        if not (levels and 0 <= nits <= most * _FULL_SCALE_SLACK):
+            raise InvalidRequest(f"{nits:g} nits: allowed: 0 to {most:.4g}")
+        above = bisect_left(levels, nits, key=nits_at)
+        nearby = levels[max(above - 1, 0) : above + 1]
+        level = min(nearby, key=lambda level: abs(nits_at(level) - nits))
+        return max(level, self.settings.lowest_lit) if nits else level
 
     def peak_ma(self, chip: int, output: Output) -> float:
         return 0.0 if output.code is None else self.ladders[chip].current_ma(output.code)
@@ -178,8 +259,7 @@ class Scale:
 
     def _key_levels(self, low: int, high: int) -> list[tuple[int, list[Output]]]:
         """An even grid between two limits, less the points that a coarse chip shows alike."""
-        top, count = self.settings.max_brightness, self.settings.steps
-        grid = ((2 * top * index + count) // (2 * count) for index in range(count))
+        grid = self.curve.grid(self.settings.steps)
         levels = [(low, self.outputs(low))]
         for level in (*(point for point in grid if low < point < high), high):
             if (outputs := self.outputs(level)) != levels[-1][1]:

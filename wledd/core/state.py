@@ -9,13 +9,14 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from wledd.base.errors import UsageError
+from wledd.base.events import Throttle
+from wledd.base.text import read_text
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
 from wledd.core.scale import Timing
 from wledd.core.worker import Submit, run_on
-from wledd.errors import UsageError
-from wledd.events import Throttle
-from wledd.text import read_text
+from wledd.policy.dims import Ledger
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,8 @@ class Choices(BaseModel):
     balance: float = 0.0
     strobe: tuple[Rate, Pulse] | None = None
     learned: tuple[tuple[Lux, Percent], ...] = ()
+    dims: Ledger = Ledger()
+    """Written only while a dim may yet be restored."""
 
     @classmethod
     def of(cls, backlight: Backlight) -> "Choices":
@@ -54,6 +57,7 @@ class Choices(BaseModel):
             balance=backlight.scale.balance,
             strobe=(timing.rate_hz, timing.pulse_us) if timing else None,
             learned=backlight.learned,
+            dims=backlight.memory.dims,
         )
 
     def restore(self, backlight: Backlight, timing_is_live: bool = False) -> None:
@@ -62,7 +66,7 @@ class Choices(BaseModel):
         backlight.brightness = min(
             max(scaled, self.brightness > 0), backlight.settings.max_brightness
         )
-        backlight.learned = self.learned
+        backlight.learned, backlight.memory.dims = self.learned, self.dims
         with suppress(Refusal):
             backlight.set_auto(backlight.auto if self.auto is None else self.auto)
         with suppress(Refusal):
@@ -70,10 +74,10 @@ class Choices(BaseModel):
         configured = backlight.scale.board_timing
         if self.strobe and configured and not backlight.scale.by_width:
             saved = Timing(*self.strobe)
-            if backlight.follows_panel and saved.duty > configured.duty:
+            if backlight.settings.follows_panel and saved.duty > configured.duty:
                 # Even if the board file no longer allows it, the panel may be running it.
                 backlight.scale.timing = saved
-            elif timing_is_live or not backlight.follows_panel:
+            elif timing_is_live or not backlight.settings.follows_panel:
                 # Otherwise the panel may be back at the board's timing, which is the longer.
                 with suppress(Refusal):
                     backlight.set_strobe(*saved)
@@ -154,7 +158,9 @@ class StateStore:
         for name, backlight in self._backlights.items():
             self._note_level(backlight)
             self._saved[name] = Choices.of(backlight).model_copy(update=self._last_lit[name])
-        text = _StateFile(version=1, backlights=self._saved).model_dump_json(indent=2)
+        no_dims = {name: {"dims"} for name, saved in self._saved.items() if not saved.dims.changes}
+        state = _StateFile(version=1, backlights=self._saved)
+        text = state.model_dump_json(indent=2, exclude={"backlights": no_dims})
         try:
             await run_on(self._submit, lambda: self._write(text))
             self._failing = False

@@ -2,28 +2,30 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from wledd.chips.driver import Driver
-from wledd.chips.levels import PARKED, Output
+from wledd.chips.levels import PARKED
 from wledd.chips.settings import ChipSettings, GpioPin
 from wledd.core.chip import Chip
-from wledd.core.decision import share_out
+from wledd.core.deprecated import OldSupervisor
 from wledd.core.life import Happening
 from wledd.core.memory import Memory
 from wledd.core.refusals import InvalidRequest, NotNow, Unsupported
 from wledd.core.runner import Frame
-from wledd.core.settings import BacklightSettings
-from wledd.core.worker import Submit
-from wledd.events import next_tick_s
+from wledd.core.worker import Submit, run_on
 from wledd.links.base import LinkError
 from wledd.policy.fade import FRAME_S
+from wledd.policy.flashes import WINDOW_S
+from wledd.settings.backlight import BacklightSettings
 
 Wiring = Callable[[str, ChipSettings], tuple[Driver[Any], Submit]]
 """Gives a chip, by its label and settings, a driver and the thread to run it on."""
 
 
-class Supervisor:
+class Supervisor(OldSupervisor):
     def __init__(
         self,
         name: str,
@@ -33,8 +35,10 @@ class Supervisor:
         memory: Memory | None = None,
     ) -> None:
         self._memory = memory or Memory()
-        self._together = settings.chips_go_together
+        self._together, most_flashes = settings.chips_go_together, settings.max_flashes_per_s
+        self._between_flashes_s = WINDOW_S / most_flashes if most_flashes else 0
         self.chips: list[Chip] = []
+        self.submits: list[Submit] = []
         enable_lines: dict[GpioPin, tuple[Driver[Any], Submit]] = {}
         for label, chip in zip(settings.chip_labels(), settings.chip, strict=True):
             driver, submit = wiring(label, chip)
@@ -42,22 +46,14 @@ class Supervisor:
                 first, submit = enable_lines.setdefault(chip.enable_gpio, (driver, submit))
                 if first is not driver:
                     driver.share_enable(first)
+            self.submits.append(submit)
             policy, history = settings.faults, self._memory.history(chip)
             self.chips.append(
                 Chip(name, label, driver, submit, policy, self._together, on_change, history)
             )
         self._poll_s = settings.fault_poll_ms / 1000
         self._loop = asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
         self._paused = False
-
-    @property
-    def next_flash_s(self) -> float:
-        return self._memory.next_flash_s
-
-    @next_flash_s.setter
-    def next_flash_s(self, when_s: float) -> None:
-        self._memory.next_flash_s = when_s
 
     def start(self) -> None:
         """Chips that go together are first only reached, so that one eye never lights alone."""
@@ -65,23 +61,20 @@ class Supervisor:
             if self._together and chip.runner.wanted is None:
                 chip.runner.poll()
 
+    async def found_lit(self) -> bool:
+        """Whether any chip was left lit. Nothing is applied, and none is woken with a flash."""
+        for chip, submit in zip(self.chips, self.submits, strict=True):
+            with suppress(LinkError):
+                if not await run_on(submit, chip.runner.driver.would_flash):
+                    chip.runner.poll()
+        await self.settled()
+        return any(chip.found for chip in self.chips)
+
     def send(self, frames: list[Frame] | None, fading: bool = False) -> None:
         for chip, frame in zip(self.chips, frames or (), strict=False):
             chip.runner.report_levels = not fading
             chip.runner.show(frame)
         self._schedule_poll()
-
-    def show(self, outputs: list[Output], brightness: float) -> None:
-        """Deprecated: `send` what `decide` returns."""
-        self.send(share_out(outputs, brightness, self.chips, self._together))
-
-    def take_over(self, old: "Supervisor") -> None:
-        """Deprecated: pass `memory` instead."""
-        self.next_flash_s = max(self.next_flash_s, old.next_flash_s)
-        earlier = {(chip.settings.model, chip.settings.place): chip for chip in old.chips}
-        for chip in self.chips:
-            if predecessor := earlier.get((chip.settings.model, chip.settings.place)):
-                chip.take_over(predecessor)
 
     def stop_backing_off(self) -> None:
         for chip in self.chips:
@@ -131,10 +124,11 @@ class Supervisor:
                 )
         if obstacle:
             raise NotNow(f"no flash while {obstacle}")
-        if (left_s := self.next_flash_s - self._loop.time()) > 0:
+        if (left_s := self._memory.next_flash_s - self._loop.time()) > 0:
             raise NotNow(f"cooling down after a flash; {left_s:.1f} s to go")
         pause_s = duration_ms / 1000 + max(rest_s or 0 for rest_s in rests_s)
-        self.next_flash_s = self._loop.time() + pause_s
+        pause_s = max(pause_s, self._between_flashes_s)
+        self._memory.next_flash_s = self._loop.time() + pause_s
 
         def fire(chip: Chip) -> Any:
             return chip.runner.use(lambda: chip.runner.driver.flash(current_ma, duration_ms))
@@ -146,29 +140,22 @@ class Supervisor:
         except (LinkError, TimeoutError) as error:
             raise NotNow(f"the flash was not sent: {str(error) or 'the bus is stuck'}") from None
         finally:
-            self.next_flash_s = self._loop.time() + pause_s
+            self._memory.next_flash_s = self._loop.time() + pause_s
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
-        if self._timer:
-            self._timer.cancel()
         for chip in self.chips:
             if switch_off(chip.settings):
                 chip.runner.show(Frame(PARKED, 0))
             chip.close()
 
-    def _due_for_polling(self) -> list[Chip]:
+    def _due_for_polling(self, chip: Chip) -> bool:
         if self._paused:
             # Going to sleep takes a while, and a chip that would not go dark gets that time.
-            return [c for c in self.chips if c.online is False and c.most_ma != 0]
-        return [chip for chip in self.chips if chip.needs_polling]
+            return chip.online is False and chip.most_ma != 0
+        return chip.needs_polling
 
     def _schedule_poll(self) -> None:
-        if self._timer is None and self._due_for_polling():
-            when_s = next_tick_s(self._loop.time(), self._poll_s)
-            self._timer = self._loop.call_at(when_s, self._poll)
-
-    def _poll(self) -> None:
-        self._timer = None
-        for chip in self._due_for_polling():
-            chip.runner.poll()
-        self._schedule_poll()
+        for chip in self.chips:
+            # A poll relights a chip that cannot be read, with no telling whether it was dark.
+            least_s = 0 if chip.settings.readable else self._between_flashes_s
+            chip.runner.poll_while(partial(self._due_for_polling, chip), max(self._poll_s, least_s))

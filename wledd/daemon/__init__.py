@@ -10,17 +10,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wledd import __version__
+from wledd.base.errors import Failure, UsageError
 from wledd.config import Config, load
 from wledd.core.registry import Registry
 from wledd.core.state import StateStore
+from wledd.core.this_boot import ThisBoot
 from wledd.core.worker import BusThreads
-from wledd.daemon.board import Board, Platform
-from wledd.errors import Failure, UsageError
+from wledd.daemon.board import Board
+from wledd.daemon.platform import Platform
+from wledd.dbus.session import BusSession, NameTaken
 from wledd.frontends.dbus.api import Api
 from wledd.frontends.files import FileTree
 from wledd.host.service import Service
 from wledd.host.sleep import SleepGuard
-from wledd.session import BusSession, NameTaken
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +54,7 @@ async def run(config: Config, options: Options) -> None:
         registry, threads, session = Registry(), BusThreads(), BusSession(options.bus)
         service = Service(registry)
         state = StateStore(options.state_dir, threads.for_bus("state"))
-        platform, simulation = Platform(options.trace), None
+        platform, simulation = Platform(options.trace, options.runtime_dir), None
         if options.simulate:
             from wledd.daemon.simulation import Simulation
 
@@ -60,7 +62,8 @@ async def run(config: Config, options: Options) -> None:
             stack.callback(simulation.record(config, options.vcd))
 
         # Light comes first: the bus may be slow to appear, or never come.
-        board = Board(registry, platform, threads, state, session)
+        this_boot = ThisBoot(options.runtime_dir)
+        board = Board(registry, platform, threads, state, session, this_boot)
         stack.push_async_callback(_wind_down, board, state)
         await board.apply(config)
 

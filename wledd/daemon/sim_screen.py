@@ -5,20 +5,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from wledd import inotify
+from wledd.base import inotify
+from wledd.base.events import Event
+from wledd.base.seen import Seen
 from wledd.core.backlight import Backlight
 from wledd.core.scale import Refresh
-from wledd.core.screen_settings import PresenceSettings
-from wledd.core.settings import BacklightSettings
 from wledd.core.worker import Submit
-from wledd.events import Event
 from wledd.frontends.mirror import Mirror
 from wledd.host.display import Screens
+from wledd.settings.backlight import BacklightSettings
+from wledd.settings.screen import PresenceSettings
 
 __all__ = ["MODES_HZ", "SimScreen", "put"]
 
 MODES_HZ = (60.0, 72.0, 90.0, 120.0)
 _WIDTH_STEPS = 4095
+_NEAR_LEVEL = 100
 
 
 def put(file: Path, value: object) -> None:
@@ -32,11 +34,16 @@ class SimScreen:
     """The daemon watches it through files, as it would the real one."""
 
     def __init__(self, folder: Path) -> None:
-        self.screens = Screens(folder / "drm", lambda card: self)
+        self.screens = Screens(folder / "drm", lambda card: self, Seen(folder))
+        # Its files change whole, and a test's clock does not run in a real sleep.
+        self.screens.pause = lambda: None
         self.modes_hz: tuple[float, ...] = MODES_HZ
         self.rate_hz: float | None = None
         self.changed: Event[()] = Event()
         """The panel's pulses may have changed."""
+
+        self.switched: Event[bool] = Event()
+        """The screen is on or off, and so are the supplies that go with it."""
 
         self._folder = folder
         self._on = self._present = True
@@ -62,6 +69,7 @@ class SimScreen:
 
     def set_on(self, on: bool) -> None:
         self._on = on
+        self.switched.emit(on)
         files = {"enabled": "enabled", "dpms": "On" if on else "Off", "status": "connected"}
         for connector in self._connectors:
             for name, value in files.items():
@@ -74,11 +82,13 @@ class SimScreen:
     def set_present(self, present: bool) -> None:
         self._present = present
         self._away.emit(not present)
-        if (settings := self._presence) and settings.threshold is not None:
+        if (settings := self._presence) and settings.sensor:
+            threshold = _NEAR_LEVEL if settings.threshold is None else settings.threshold
             distance = (settings.hysteresis + 1) * (
                 1 if present == (settings.near == "above") else -1
             )
-            put(self._folder / "proximity", settings.threshold + distance)
+            put(self._folder / "proximity_nearlevel", _NEAR_LEVEL)
+            put(self._folder / "proximity", threshold + distance)
 
     def switch(self, on_away: Callable[[bool], None]) -> Callable[[], None]:
         on_away(not self._present)
@@ -86,6 +96,9 @@ class SimScreen:
 
     def refresh(self, connector: str) -> Refresh:
         return Refresh(self.rate_hz or 0.0, max(self.modes_hz))
+
+    def is_active(self, connector: str, insist: bool) -> bool:
+        return self._on
 
     def close(self) -> None:
         """The screen stands in for its own card, which holds nothing."""

@@ -1,26 +1,31 @@
 """Puts chip models and file-backed sensors in the place of the board, for `--simulate`."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from wledd.bus import ROOT, SIMULATOR
+from wledd.base.errors import UsageError
 from wledd.chips.settings import ChipSettings
 from wledd.config import Config
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
-from wledd.core.screen_settings import PresenceSettings
-from wledd.core.settings import BacklightSettings
+from wledd.core.request import MIRROR
 from wledd.core.worker import Submit
-from wledd.daemon.board import Platform, Stop
+from wledd.daemon.platform import Platform, Stop
 from wledd.daemon.sim_screen import SimScreen, put
-from wledd.errors import UsageError
+from wledd.daemon.sim_touch import SimTouch
+from wledd.dbus.connection import ROOT, SIMULATOR
 from wledd.frontends.dbus.access import Right
 from wledd.frontends.dbus.interface import Interface, Method
 from wledd.frontends.dbus.server import Server
+from wledd.host.wall_clock import WallClock
 from wledd.links.base import Hardware
+from wledd.settings.backlight import BacklightSettings
+from wledd.settings.screen import PresenceSettings
 from wledd.sim.board import ChipModel, SimBoard
+from wledd.sim.panel_sensor import PanelSensor
 
 
 def wiring(chip: ChipSettings, backlight: BacklightSettings) -> dict[str, Any]:
@@ -28,13 +33,18 @@ def wiring(chip: ChipSettings, backlight: BacklightSettings) -> dict[str, Any]:
     strobe = backlight.strobe and backlight.strobe.model_dump() | {
         "watched": bool(backlight.display)
     }
-    return chip.model_dump() | {"strobe": strobe}
+    return chip.model_dump() | {
+        "strobe": strobe,
+        "max_flashes_per_s": backlight.max_flashes_per_s,
+        "full_light_ma": backlight.full_light_ma(chip),
+    }
 
 
 class Simulation(Platform):
     def __init__(self, registry: Registry, runtime_dir: Path, trace: bool) -> None:
         super().__init__(trace)
         self.board = SimBoard()
+        self.panel_sensors: dict[str, PanelSensor] = defaultdict(PanelSensor)
         self._registry = registry
         self._folder = runtime_dir.absolute() / "sim"
         self._simulated_sensors: set[str] = set()
@@ -44,11 +54,27 @@ class Simulation(Platform):
         self._put("battery/status", "Full")
         self.screen = SimScreen(self._folder)
         self.screen.changed.listen(self._play_panels)
+        self.screen.switched.listen(lambda on: self.board.set_screen(on))
         self.screens = self.screen.screens
+        self.touches: list[SimTouch] = []
         registry.replaced.listen(self._on_replaced)
 
     def switch(self, settings: PresenceSettings, on_away: Callable[[bool], None]) -> Stop:
         return self.screen.switch(on_away)
+
+    def input(
+        self, pattern: str, on_input: Callable[[], None], on_devices: Callable[[], None]
+    ) -> SimTouch:
+        return SimTouch(on_input, self.touches)
+
+    def touch(self) -> None:
+        if not self.touches:
+            raise Unsupported("the board file has no idle table, and no dark period")
+        for touch in self.touches:
+            touch.on_input()
+
+    def clock(self, on_change: Callable[[], None]) -> WallClock:
+        return WallClock(on_change, seen=None)
 
     def mirror(self, backlight: Backlight, name: str, submit: Submit | None) -> Stop:
         """A placeholder drives nothing, so the real one serves. A real panel is left alone."""
@@ -95,6 +121,8 @@ class Simulation(Platform):
             "SetDisplay": Method(self._set_display, Right.SET, "on:b"),
             "SetRefreshRate": Method(self._set_refresh_rate, Right.SET, "rate_hz:d"),
             "SetPresent": Method(self._set_present, Right.SET, "present:b"),
+            "GetPanelLight": Method(self._panel_light, Right.READ, "backlight:s", "lux:d"),
+            "Touch": Method(self.touch, Right.SET),
             "GetUnavoidable": Method(self._unavoidable, Right.READ, output="chips:a(ssas)"),
             "GetChips": Method(self._describe, Right.READ, output="chips:a(ssa(udd)as)"),
         }
@@ -106,16 +134,19 @@ class Simulation(Platform):
         return self.board
 
     def _on_replaced(self, name: str, backlight: Backlight | None) -> None:
-        if backlight and backlight.follows_panel:
+        if backlight and backlight.settings.follows_panel:
             backlight.chosen.listen(self._play_panels)
             self._play_panels()
 
     def _play_panels(self) -> None:
         """Stand in for the display controllers that make the pulses."""
         for name, backlight in self._registry.backlights.items():
-            for label in backlight.settings.chip_labels() if backlight.follows_panel else ():
+            by_host = backlight.scale.by_width and backlight.renderer.cause != MIRROR
+            for label in (
+                backlight.settings.chip_labels() if backlight.settings.follows_panel else ()
+            ):
                 if model := self.board.chips.get(f"{name}/{label}"):
-                    model.set_external_pwm(self.screen.duty(backlight))
+                    model.set_external_pwm(self.screen.duty(backlight), by_host)
 
     def _title(self, backlight: str, chip: str) -> str:
         if backlight not in self._registry.backlights:
@@ -186,6 +217,11 @@ class Simulation(Platform):
     def _require_table(self, table: str) -> None:
         if not any(getattr(each.settings, table) for each in self._registry.backlights.values()):
             raise Unsupported(f"the board file has no {table} table")
+
+    def _panel_light(self, backlight: str) -> float:
+        self._title(backlight, "")
+        labels = self._registry.backlights[backlight].settings.chip_labels()
+        return self.panel_sensors[backlight].read(self._model(backlight, each) for each in labels)
 
     def _unavoidable(self) -> list[list[Any]]:
         return [

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from wledd import inotify
+from wledd.base import inotify
+from wledd.base.events import Throttle
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest
 from wledd.core.registry import Registry
-from wledd.events import Throttle
+from wledd.core.status import Status
 from wledd.frontends.attribute import POWER_DOWN, SUBSYSTEM_LINK, Attribute
 
 log = logging.getLogger(__name__)
@@ -183,7 +184,7 @@ class _Device:
         (folder / "subsystem").symlink_to(SUBSYSTEM_LINK)
         self._readings = {
             name: Attribute(folder / name, text, writable=False)
-            for name, text in self._texts().items()
+            for name, text in self._texts(backlight.status).items()
         }
         self._controls = [
             _Control(
@@ -199,36 +200,32 @@ class _Device:
                 lambda value: self._backlight.set_brightness(value, CAUSE),
             ),
         ]
-        self._updates = Throttle(self._update, _UPDATE_INTERVAL_S)
-        self._stop = backlight.changed.listen(self._updates.request)
+        self._stop = backlight.feed.listen(self._update)
 
     def follow(self, backlight: Backlight) -> None:
         self._stop()
         self._backlight = backlight
-        self._stop = backlight.changed.listen(self._updates.request)
-        self._updates.request()
+        self._stop = backlight.feed.listen(self._update)
 
     def close(self) -> None:
         self._stop()
-        self._updates.cancel()
         for control in self._controls:
             control.close()
         for reading in self._readings.values():
             reading.close()
 
-    def _texts(self) -> dict[str, str]:
-        settings = self._backlight.settings
+    def _texts(self, status: Status) -> dict[str, str]:
         return {
-            "actual_brightness": str(self._backlight.actual_brightness),
-            "max_brightness": str(settings.max_brightness),
+            "actual_brightness": str(status.actual_brightness),
+            "max_brightness": str(status.max_brightness),
             "type": "raw",
-            "scale": "linear" if settings.curve == "linear" else "non-linear",
+            "scale": "linear" if self._backlight.settings.linear_in_light else "non-linear",
         }
 
-    def _update(self) -> None:
+    def _update(self, status: Status) -> None:
         for control in self._controls:
             control.refresh()
-        for name, text in self._texts().items():
+        for name, text in self._texts(status).items():
             if (reading := self._readings[name]).content != f"{text}\n".encode():
                 with suppress(OSError):
                     reading.write(text)

@@ -1,4 +1,4 @@
-"""Finds the input devices that have certain keys or switches, as they come and go."""
+"""Finds input devices as they come and go."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from evdev.ecodes import EV_SYN, SYN_DROPPED
 
 from wledd.frontends.uevents import Uevents
 
-__all__ = ["InputDevices"]
+__all__ = ["InputDevices", "OpenDevices", "capabilities", "name_of"]
 
 log = logging.getLogger(__name__)
 
@@ -22,20 +22,33 @@ _WORD_BITS = 8 * struct.calcsize("l")
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
 
 
-class InputDevices:
-    def __init__(self, what: str, kind: str, codes: Collection[int], name_pattern: str) -> None:
-        """`kind` names a file in a device's `capabilities` folder."""
-        self._what, self._kind, self._codes, self._name_pattern = what, kind, codes, name_pattern
+def name_of(entry: Path) -> str:
+    return (entry / "device/name").read_text(errors="replace").strip()
+
+
+def capabilities(entry: Path, kind: str) -> int:
+    """A bit for each code that the device has, of a kind such as "key" or "abs"."""
+    words = (entry / "device/capabilities" / kind).read_text().split()
+    return sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
+
+
+class OpenDevices:
+    """Keeps the input devices that a subclass wants open."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
         self._loop = asyncio.get_running_loop()
         self._open: dict[str, InputDevice[str]] = {}
         self._refused: set[str] = set()
         self._timer: asyncio.TimerHandle | None = None
         self._uevents = Uevents("input", lambda action, name: self._scan())
         self._scan()
-        if not any(map(self._matches, _INPUTS.glob("event*"))):
-            log.warning("no input device named %r has the %s; waiting for one", name_pattern, what)
 
-    def _on_event(self, node: str, event: InputEvent) -> None:
+    def _wants(self, entry: Path) -> bool:
+        """Decided from sysfs, so that no other device is ever opened."""
+        raise NotImplementedError
+
+    def _take_events(self, node: str) -> None:
         raise NotImplementedError
 
     def _resync(self, node: str) -> None:
@@ -63,15 +76,10 @@ class InputDevices:
             )
 
     def _matches(self, entry: Path) -> bool:
-        """Decided from sysfs, so that no other device is ever opened."""
         try:
-            name = (entry / "device/name").read_text(errors="replace").strip()
-            words = (entry / "device/capabilities" / self._kind).read_text().split()
+            return self._wants(entry)
         except OSError:
             return False
-        keys = sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
-        has_one = any(keys >> code & 1 for code in self._codes)
-        return has_one and fnmatchcase(name, self._name_pattern)
 
     def _try_open(self, node: str, complain: bool) -> bool:
         try:
@@ -89,11 +97,7 @@ class InputDevices:
 
     def _read(self, node: str) -> None:
         try:
-            for event in self._open[node].read():
-                if (event.type, event.code) == (EV_SYN, SYN_DROPPED):
-                    self._resync(node)
-                else:
-                    self._on_event(node, event)
+            self._take_events(node)
         except BlockingIOError:
             pass
         except OSError:
@@ -106,3 +110,29 @@ class InputDevices:
         self._resync(node)
         self._loop.remove_reader(device.fd)
         device.close()
+
+
+class InputDevices(OpenDevices):
+    """Those that have certain keys or switches, and each of their events."""
+
+    def __init__(self, what: str, kind: str, codes: Collection[int], name_pattern: str) -> None:
+        """`kind` names a file in a device's `capabilities` folder."""
+        self._kind, self._codes, self._name_pattern = kind, codes, name_pattern
+        super().__init__(what)
+        if not any(map(self._matches, _INPUTS.glob("event*"))):
+            log.warning("no input device named %r has the %s; waiting for one", name_pattern, what)
+
+    def _on_event(self, node: str, event: InputEvent) -> None:
+        raise NotImplementedError
+
+    def _wants(self, entry: Path) -> bool:
+        codes = capabilities(entry, self._kind)
+        has_one = any(codes >> code & 1 for code in self._codes)
+        return has_one and fnmatchcase(name_of(entry), self._name_pattern)
+
+    def _take_events(self, node: str) -> None:
+        for event in self._open[node].read():
+            if (event.type, event.code) == (EV_SYN, SYN_DROPPED):
+                self._resync(node)
+            else:
+                self._on_event(node, event)

@@ -1,5 +1,7 @@
 """One device in /sys/class/backlight, which others write too. Blocking."""
 
+import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +11,8 @@ __all__ = ["KernelBacklight", "News", "Shown"]
 
 # The driver of the module in kernel/, which announces power changes too.
 _OWN_MODULE = "wledd-placeholder"
+# Its file `blanked` reads 0, or one of these.
+_BLANKED, _AWAITING_PANEL = 1, 2
 
 
 class Shown(NamedTuple):
@@ -16,6 +20,7 @@ class Shown(NamedTuple):
     """Of the device's maximum."""
 
     power: bool
+    may_rise: bool = True
 
 
 class News(NamedTuple):
@@ -27,13 +32,17 @@ class News(NamedTuple):
     """A panel that names the placeholder as its backlight has switched it off."""
 
     problem: str = ""
+    awaits_panel: bool = False
+    """A panel names the placeholder, and has not switched it either way since boot."""
 
 
 class KernelBacklight:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, scale: str | None = None) -> None:
+        """`scale` is what a placeholder is to tell desktops: "linear" or "non-linear"."""
+        self._folder, self._scale = folder, scale
         self._inode: int | None = None
-        self.announces_power = False
+        self.announces_power = self.owes_scale = False
+        self._blanking = 0
         # As last read or written. Only a difference is a request.
         self._level, self._power = 0, True
         self._share: float | None = None
@@ -41,6 +50,12 @@ class KernelBacklight:
     def stands_for(self, share: float) -> None:
         """A level that came from the device is never converted back, so nothing can drift."""
         self._share = share
+
+    def stop_awaiting_panel(self) -> None:
+        """Have the placeholder remember that the screen is on, until its panel says otherwise."""
+        with suppress(OSError):
+            if self._read("bl_power") == 0:
+                (self._folder / "bl_power").write_text("0\n")
 
     def exchange(self, wanted: Shown) -> News:
         """Write what is wanted, unless someone has written something newer."""
@@ -53,7 +68,7 @@ class KernelBacklight:
         except (OSError, ValueError) as error:
             problem = str(error)
         self._inode = None
-        return News(problem=problem)
+        return self._with_blanking(News(problem=problem))
 
     def _exchange(self, wanted: Shown) -> News:
         inode = (self._folder / "brightness").stat().st_ino
@@ -64,29 +79,47 @@ class KernelBacklight:
             # A new device holds its driver's default, which nobody asked for.
             self._attach()
             self._inode, self._level, self._power, self._share = inode, level, power, None
+        if self.owes_scale:
+            self._give_scale()
         has_panel = self.announces_power and (self._folder / "device/blanked").exists()
+        self._blanking = self._read("device/blanked") if has_panel else 0
         news = News(
             min(level / maximum, 1) if level != self._level else None,
             power if power != self._power else None,
-            has_panel and self._read("device/blanked") == 1,
         )
         self._level, self._power = level, power
         if news.share is None and wanted.share != self._share:
             # Only 0 becomes 0, since 0 may mean off.
-            self._level = max(round(wanted.share * maximum), int(wanted.share > 0))
+            new = max(round(wanted.share * maximum), int(wanted.share > 0))
+            if new <= level or wanted.may_rise:
+                self._level, self._share = new, wanted.share
             if self._level != level:
-                (self._folder / "brightness").write_text(f"{self._level}\n")
-            self._share = wanted.share
+                (self._folder / "brightness").write_text(f"{new}\n")
         if news.power is None and wanted.power != power:
             (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
             self._power = wanted.power
-        return news
+        return self._with_blanking(news)
+
+    def _with_blanking(self, news: News) -> News:
+        """The panel's last word stands while the device cannot be read."""
+        state = self._blanking
+        return news._replace(blanked=state == _BLANKED, awaits_panel=state == _AWAITING_PANEL)
 
     def _attach(self) -> None:
         link = self._folder / "subsystem"
         if link.is_symlink() and link.readlink() == SUBSYSTEM_LINK:
             raise ValueError("it is wledd's own file tree; stop wledd-sysfs.service")
         self.announces_power = (self._folder / "device/driver").resolve().name == _OWN_MODULE
+        self.owes_scale = self.announces_power and self._scale is not None
+
+    def _give_scale(self) -> None:
+        """The file is read-only where the devicetree states a scale, and in an older module."""
+        file = self._folder / "scale"
+        # udev may be yet to hand it over, and levels must not wait for that.
+        with suppress(PermissionError):
+            if file.stat().st_mode & stat.S_IWUSR and file.read_text().strip() != self._scale:
+                file.write_text(f"{self._scale}\n")
+            self.owes_scale = False
 
     def _read(self, attribute: str) -> int:
         return int((self._folder / attribute).read_text())

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
-from wledd.core.settings import KeySettings
+from wledd.settings.backlight import KeySettings
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,9 @@ class KeyActions:
             self.stop()
             direction = 1 if code in settings.up else -1
             backlight.step(direction, CAUSE)
+            if direction > 0:
+                # Whoever presses it is there. A lid is different: a bag presses keys too.
+                backlight.wake(("presence",))
             self._held = (device, code)
             self._repeat = self._loop.call_later(HOLD_AFTER_S, self._go_on, direction)
 

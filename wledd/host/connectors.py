@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-__all__ = ["DRM", "Connector", "connectors"]
+__all__ = ["DRM", "Connector", "Reading", "connectors", "on_pci", "readings"]
 
 DRM = Path("/sys/class/drm")
 _BUILT_IN = r"(?:eDP|LVDS|DSI|DPI|SPI)-\d+"
@@ -17,8 +17,20 @@ class Connector(NamedTuple):
     on: bool
 
 
+class Reading(NamedTuple):
+    connector: Connector
+    plugged: bool
+    enabled: bool
+    """Whether it has a source. For a moment in a commit, one that has may read as if not."""
+
+
 def connectors(name: str | None, folder: Path = DRM) -> list[Connector]:
-    """The plugged-in connectors of this name on any card, or with None, the built-in ones."""
+    """Those of the `readings` that are plugged in."""
+    return [each.connector for each in readings(name, folder) if each.plugged]
+
+
+def readings(name: str | None, folder: Path = DRM) -> list[Reading]:
+    """Of the connectors of this name on any card, or with None, of the built-in ones."""
     pattern = rf"(card\d+)-({re.escape(name) if name else _BUILT_IN})"
     try:
         entries = sorted(os.listdir(folder))  # noqa: PTH208
@@ -32,9 +44,13 @@ def connectors(name: str | None, folder: Path = DRM) -> list[Connector]:
             status, enabled, dpms = (_word(f"{folder}/{entry}/{file}") for file in _FILES)
         except OSError:
             continue
-        if status != b"disconnected":
-            found.append(Connector(match[1], match[2], enabled == b"enabled" and dpms == b"On"))
+        connector = Connector(match[1], match[2], enabled == b"enabled" and dpms == b"On")
+        found.append(Reading(connector, status != b"disconnected", enabled == b"enabled"))
     return found
+
+
+def on_pci(card: str, folder: Path = DRM) -> bool:
+    return (folder / card / "device/subsystem").resolve().name == "pci"
 
 
 _FILES = ("status", "enabled", "dpms")

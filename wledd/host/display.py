@@ -2,17 +2,21 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from wledd.base.events import post
+from wledd.base.seen import Seen
 from wledd.core.backlight import Backlight
-from wledd.core.darkness import DelayedReason
+from wledd.core.darkness import READING_PATIENCE_S, DelayedReason
 from wledd.core.scale import Refresh
-from wledd.core.screen_settings import DisplaySettings
-from wledd.host.connectors import DRM, Connector, connectors
+from wledd.host.connectors import DRM, Connector, Reading, on_pci, readings
 from wledd.host.poller import Poller
+from wledd.settings.screen import DisplaySettings
 
 __all__ = ["POLL_S", "DisplayFollower", "Screens"]
 
@@ -20,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # The kernel announces neither blanking nor a new mode. Going dark in 0.3 s allows no slower.
 POLL_S = 0.27
+_SECOND_READING_S = 0.02
 
 
 class _Card(Protocol):
@@ -37,26 +42,77 @@ def _open_card(name: str) -> _Card:
 class Screens:
     """Where connectors and cards are found. Its cards belong to the poller's thread."""
 
-    def __init__(self, folder: Path = DRM, open_card: Callable[[str], _Card] = _open_card) -> None:
+    def __init__(
+        self,
+        folder: Path = DRM,
+        open_card: Callable[[str], _Card] = _open_card,
+        seen: Seen | None = None,
+    ) -> None:
         self.folder = folder
-        self.poller = Poller(POLL_S)
-        self._open_card = open_card
+        self.poller = Poller(POLL_S, self._rest_cards)
+        self.pause: Callable[[], None] = partial(time.sleep, _SECOND_READING_S)
+        """Waits between the two readings that it takes to go dark."""
+
+        self._open_card, self._seen = open_card, seen or Seen()
         self._cards: dict[str, _Card] = {}
+        self._asked: set[str] = set()
+        self._self_refreshing: set[Connector] = set()
+
+    def find(self, name: str | None) -> list[Reading]:
+        """Many screens unplug themselves in standby, so one that has been plugged in counts."""
+        found = []
+        for reading in readings(name, self.folder):
+            fact = f"plugged-{reading.connector.card}-{reading.connector.name}"
+            if reading.plugged:
+                self._seen.add(fact)
+            if fact in self._seen:
+                found.append(reading)
+        return found
+
+    def shows_picture(self, reading: Reading, was_dark: bool) -> bool:
+        """In self refresh, sysfs reads just as for a blanked screen, and only the card can tell."""
+        connector = reading.connector
+        # The drivers that wake a GPU to answer are all for PCI, and none of those reads so.
+        if connector.on or not reading.enabled or on_pci(connector.card, self.folder):
+            return connector.on
+        # Such a screen can wake and be back in self refresh between two looks.
+        suspect = connector.name.startswith("eDP") or connector in self._self_refreshing
+        if was_dark and not suspect:
+            return False
+        active: bool | None = None
+        with suppress(OSError), self._card(connector) as card:
+            if hasattr(card, "is_active"):
+                active = card.is_active(connector.name, insist=suspect)
+        if active:
+            self._self_refreshing.add(connector)
+        return suspect if active is None else active
 
     def refresh(self, connector: Connector) -> Refresh | None:
-        """A card is kept across reloads, since each first opening is a risk to a compositor."""
-        if connector.card not in self._cards:
-            self._cards[connector.card] = self._open_card(connector.card)
-        try:
-            return self._cards[connector.card].refresh(connector.name)
-        except OSError:
-            self._cards.pop(connector.card).close()
-            raise
+        with self._card(connector) as card:
+            return card.refresh(connector.name)
 
     def close_cards(self, keep_present: bool = False) -> None:
         for name in list(self._cards):
             if not (keep_present and any(self.folder.glob(f"{name}-*"))):
                 self._cards.pop(name).close()
+
+    @contextmanager
+    def _card(self, connector: Connector) -> Iterator[_Card]:
+        """A card is kept across reloads, since a first opening can be a risk to a compositor."""
+        if connector.card not in self._cards:
+            self._cards[connector.card] = self._open_card(connector.card)
+        self._asked.add(connector.card)
+        try:
+            yield self._cards[connector.card]
+        except OSError:
+            self._cards.pop(connector.card).close()
+            raise
+
+    def _rest_cards(self) -> None:
+        for name, card in self._cards.items():
+            if name not in self._asked and hasattr(card, "rest"):
+                card.rest()
+        self._asked.clear()
 
 
 class _Sight(NamedTuple):
@@ -69,56 +125,69 @@ class DisplayFollower:
     def __init__(self, backlight: Backlight, settings: DisplaySettings, screens: Screens) -> None:
         self._backlight, self._name, self._screens = backlight, settings.connector, screens
         self._loop = asyncio.get_running_loop()
-        self._reason = DelayedReason(backlight, "display", lit_after_ms=settings.on_delay_ms)
-        self._closed, self._problem = False, ""
-        # Known before the first light, so that a restart does not light a blanked screen.
-        self._sight = self._blanking(connectors(self._name, screens.folder))
-        self._take(self._sight)
-        self._stop = screens.poller.add(self._look)
+        self._reason = DelayedReason(
+            backlight, "display", lit_after_ms=settings.on_delay_ms, patience_s=READING_PATIENCE_S
+        )
+        self._problem, self._dark = "", False
+        self._watching = self._reason.watching
+        self._watch = 0
+        """Counts the fresh starts, so that no sight from before one is taken."""
+
+        # These two belong to the poller's thread.
+        self._sight, self._told_watch = _Sight(), -1
+        self._stop_looking = screens.poller.add(partial(self._look, self._watch))
+        self._stop_listening = backlight.changed.listen(self._follow_backlight)
 
     def close(self) -> None:
-        self._closed = True
+        self._stop_listening()
         self._stop()
         self._reason.close()
 
-    def _look(self) -> None:
+    def _follow_backlight(self) -> None:
+        was_watching, self._watching = self._watching, self._reason.watching
+        if self._watching and not was_watching:
+            self._stop()
+            self._stop_looking = self._screens.poller.add(partial(self._look, self._watch))
+
+    def _stop(self) -> None:
+        self._stop_looking()
+        self._watch += 1
+
+    def _look(self, watch: int) -> None:
         """On the poller's thread. It wakes the loop only with news."""
-        found = connectors(self._name, self._screens.folder)
-        sight = self._blanking(found)
-        if not found:
-            self._screens.close_cards(keep_present=True)
-        elif self._backlight.follows_panel:
-            # Reading a card waits for a mode change to end, and going dark must not.
-            if sight.dark and not self._sight.dark:
-                self._tell(self._sight._replace(dark=True))
-            sight = self._with_refresh(sight, max(found, key=lambda each: each.on))
-        self._tell(sight)
+        sight = self._see()
+        if sight.dark and not self._sight.dark:
+            self._screens.pause()
+            sight = self._see()
+        if (sight, watch) != (self._sight, self._told_watch):
+            self._sight, self._told_watch = sight, watch
+            post(self._loop, self._take, sight, watch)
 
-    def _blanking(self, found: list[Connector]) -> _Sight:
-        if found:
-            return _Sight(dark=not any(each.on for each in found))
-        which = f"connector {self._name}" if self._name else "built-in connector"
-        return _Sight(problem=f"there is no {which} in {self._screens.folder}; staying lit")
+    def _see(self) -> _Sight:
+        screens, last = self._screens, self._sight
+        if not (found := screens.find(self._name)):
+            screens.close_cards(keep_present=True)
+            which = f"connector {self._name}" if self._name else "built-in connector"
+            return _Sight(problem=f"there is no {which} in {screens.folder}; staying lit")
+        lit = next((each for each in found if screens.shows_picture(each, last.dark)), None)
+        if lit is None:
+            # Reading its modes would keep a blanked GPU awake.
+            return _Sight(dark=True, refresh=last.refresh)
+        follows_panel = self._backlight.settings.follows_panel
+        return self._with_refresh(lit.connector) if follows_panel else _Sight()
 
-    def _with_refresh(self, sight: _Sight, connector: Connector) -> _Sight:
+    def _with_refresh(self, connector: Connector) -> _Sight:
         try:
             refresh = self._screens.refresh(connector)
         except OSError as error:
             problem = f"cannot read the modes of {connector.card}: {error.strerror}"
-            return sight._replace(problem=f"{problem}; assuming max_duty")
+            return _Sight(problem=f"{problem}; assuming max_duty")
         # A custom mode that has run once may run again.
         rate_hz, fastest_hz = refresh or Refresh()
-        fastest_hz = max(fastest_hz, self._sight.refresh.fastest_hz)
-        return sight._replace(refresh=Refresh(rate_hz, fastest_hz))
+        return _Sight(refresh=Refresh(rate_hz, max(fastest_hz, self._sight.refresh.fastest_hz)))
 
-    def _tell(self, sight: _Sight) -> None:
-        if sight != self._sight:
-            self._sight = sight
-            with suppress(RuntimeError):  # The loop has closed.
-                self._loop.call_soon_threadsafe(self._take, sight)
-
-    def _take(self, sight: _Sight) -> None:
-        if self._closed:
+    def _take(self, sight: _Sight, watch: int) -> None:
+        if watch != self._watch:
             return
         if sight.problem and sight.problem != self._problem:
             log.warning("%s: %s", self._backlight.name, sight.problem)
@@ -127,3 +196,8 @@ class DisplayFollower:
         self._problem = sight.problem
         self._backlight.set_refresh(sight.refresh)
         self._reason.see(sight.dark)
+        if self._dark and not sight.dark and "display" in self._backlight.memory.dark:
+            # A chip that comes on with the screen would sit out the delay at its reset current.
+            for chip in self._backlight.supervisor.chips:
+                chip.expect_supply()
+        self._dark = sight.dark

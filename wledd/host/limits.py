@@ -5,9 +5,9 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from wledd.core.backlight import Backlight, Cap
-from wledd.core.settings import BatterySettings, ThermalSettings
 from wledd.host.sampler import Sampler
 from wledd.policy.limits import BatteryPolicy, ThermalPolicy
+from wledd.settings.backlight import BatterySettings, ThermalSettings
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ class _Limit(Sampler[T]):
         self._admit_light()
 
     def _limit(self, percent: float, reason: str, protective: bool) -> None:
-        level = round(percent / 100 * self.backlight.settings.max_brightness)
+        level = self.backlight.scale.curve.cap_at(percent)
         cap = Cap(level, reason, protective) if percent < 100 else None
         self.backlight.set_cap(self.kind, cap)
         self._admit_light()

@@ -13,16 +13,19 @@ log = logging.getLogger(__name__)
 class Poller:
     """The thread runs only while there is something to look at."""
 
-    def __init__(self, interval_s: float) -> None:
-        self._interval_s = interval_s
+    def __init__(self, interval_s: float, after_round: Callable[[], None] = lambda: None) -> None:
+        """`after_round` also follows a last round, which has no looks."""
+        self._interval_s, self._after_round = interval_s, after_round
         self._looks: list[Callable[[], None]] = []
         self._lock = threading.Lock()
+        self._added = threading.Event()
         self._running = False
 
     def add(self, look: Callable[[], None]) -> Callable[[], None]:
-        """Return a function that takes it away again."""
+        """Start a round at once. Return a function that takes the look away again."""
         with self._lock:
             self._looks.append(look)
+            self._added.set()
             if not self._running:
                 self._running = True
                 threading.Thread(target=self._run, name="display", daemon=True).start()
@@ -31,14 +34,16 @@ class Poller:
     def _run(self) -> None:
         while True:
             due_s = time.monotonic() + self._interval_s
-            with self._lock:
-                if not (looks := list(self._looks)):
-                    self._running = False
-                    return
-            for look in looks:
+            self._added.clear()
+            looks = list(self._looks)
+            for look in *looks, self._after_round:
                 try:
                     look()
                 except Exception:
                     # Without this thread, a panel that is dark would stay so.
                     log.exception("a look at the display failed")
-            time.sleep(max(0, due_s - time.monotonic()))
+            with self._lock:
+                if not (looks or self._looks):
+                    self._running = False
+                    return
+            self._added.wait(due_s - time.monotonic())

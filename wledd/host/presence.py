@@ -3,14 +3,16 @@
 from collections.abc import Awaitable, Callable
 
 from wledd.core.backlight import Backlight
-from wledd.core.darkness import DelayedReason
-from wledd.core.screen_settings import PresenceSettings
+from wledd.core.darkness import READING_PATIENCE_S, DelayedReason
 from wledd.host.sampler import Sampler
+from wledd.settings.screen import PresenceSettings
 
 __all__ = ["Proximity"]
 
 
 class Proximity(Sampler[float]):
+    """With no `threshold`, `read` gives how far the reading is above the board's near level."""
+
     kind = "proximity"
     consequence = "taking someone to be there"
     stuck_s = 1.0
@@ -20,12 +22,14 @@ class Proximity(Sampler[float]):
     ) -> None:
         self._settings = settings
         self._near = "presence" not in backlight.memory.dark
-        self._reason = DelayedReason(backlight, "presence", dark_after_ms=settings.delay_ms)
+        self._reason = DelayedReason(
+            backlight, "presence", settings.delay_ms, patience_s=READING_PATIENCE_S
+        )
         super().__init__(backlight, read, settings.interval_ms)
 
     @property
     def needed(self) -> bool:
-        return self.backlight.power and not self.backlight.asleep
+        return self._reason.watching
 
     def on_value(self, value: float) -> None:
         settings = self._settings

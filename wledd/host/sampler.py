@@ -39,6 +39,10 @@ class Sampler(Generic[T]):
     def needed(self) -> bool:
         return self.backlight.lit
 
+    def pause_s(self, usual_s: float) -> float:
+        """How long to wait before the next reading. Before the first, the usual is 0."""
+        return usual_s
+
     def on_start(self) -> None:
         pass
 
@@ -70,6 +74,8 @@ class Sampler(Generic[T]):
             self.backlight.set_sensor_failed(self.kind, False)
 
     async def _run(self) -> None:
+        if first_pause_s := self.pause_s(0):
+            await asyncio.sleep(first_pause_s)
         while True:
             # The read goes on, so a sensor that is stuck ties up one job and no more.
             why = f"no answer for {self.stuck_s:g} s"
@@ -82,7 +88,7 @@ class Sampler(Generic[T]):
                 self._succeed(value)
             finally:
                 alarm.cancel()
-            await asyncio.sleep(self._interval_s)
+            await asyncio.sleep(self.pause_s(self._interval_s))
 
     def _succeed(self, value: T) -> None:
         if self._failure_logged:

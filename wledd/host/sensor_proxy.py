@@ -7,9 +7,9 @@ from typing import Any
 
 from dbus_next.errors import DBusError
 
-from wledd.bus import PROPERTIES
+from wledd.dbus.connection import PROPERTIES
+from wledd.dbus.session import BusSession
 from wledd.host.sensors import SensorError
-from wledd.session import BusSession
 
 _PROXY = "net.hadess.SensorProxy"
 _PATH = "/net/hadess/SensorProxy"

@@ -47,6 +47,15 @@ def read_proximity(sensor: str, sysfs: Path = SYSFS) -> float:
     return _within(_number(source), -1e9, 1e9, source)
 
 
+def read_nearness(sensor: str, sysfs: Path = SYSFS) -> float:
+    """How far the raw reading is above the near level that the board's firmware states."""
+    source = _iio_file(sensor, _PROXIMITY_CHANNELS, "proximity", sysfs)
+    # Drivers show 0 where the devicetree has none.
+    if not (level := _calibration(source, "nearlevel", 0)):
+        raise SensorError(f"{source.parent} states no near level, so set presence.threshold")
+    return _within(_number(source) - level, -1e9, 1e9, source)
+
+
 def read_celsius(sensor: str, sysfs: Path = SYSFS) -> float:
     source = Path(sensor)
     if not source.is_absolute():
@@ -71,12 +80,25 @@ def read_battery(supply: str, sysfs: Path = SYSFS) -> tuple[float, bool]:
         packs = [supplies / supply]
     elif not packs:
         packs = [_named("Battery", chargers, ("type",), "power supply")]
-    statuses = {_word(pack / "status") for pack in packs}
+    statuses = {_status(pack, chargers) for pack in packs}
     if statuses & {"Discharging", "Charging", "Full", "Not charging"}:
         discharging = "Discharging" in statuses
     else:
-        discharging = all(_word(charger / "online") in ("", "0") for charger in chargers)
+        discharging = not _any_online(chargers)
     return _combined_charge(packs), discharging
+
+
+def _status(pack: Path, chargers: list[Path]) -> str:
+    """Some gauges call a battery that rests on its charger discharging, with nothing flowing."""
+    status = _word(pack / "status")
+    if status == "Discharging" and _any_online(chargers):
+        flow = _word(pack / "current_now") or _word(pack / "power_now")
+        return "Not charging" if flow == "0" else status
+    return status
+
+
+def _any_online(chargers: list[Path]) -> bool:
+    return any(_word(charger / "online") not in ("", "0") for charger in chargers)
 
 
 def _combined_charge(packs: list[Path]) -> float:
@@ -142,7 +164,7 @@ def _channel(device: Path, channels: tuple[str, ...]) -> Path | None:
 
 def _calibration(raw: Path, attribute: str, default: float) -> float:
     """A channel's own value, or else the one that its type shares."""
-    channel = raw.name.removesuffix("_raw")
+    channel = raw.name.removesuffix("_raw").removesuffix("_input")
     for prefix in (channel, re.sub(r"(in_[a-z]+).*", r"\1", channel)):
         if (file := raw.with_name(f"{prefix}_{attribute}")).exists():
             return _number(file)

@@ -6,10 +6,11 @@ import os
 import sys
 from collections.abc import Callable
 
+from wledd.base.events import Throttle
+from wledd.base.text import printable
 from wledd.core.backlight import Backlight
 from wledd.core.registry import Registry
-from wledd.events import Throttle
-from wledd.text import printable
+from wledd.core.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -78,16 +79,15 @@ class Service:
         self._throttle.request()
 
     def _send_status(self) -> None:
-        status = "; ".join(map(_summary, self._registry.backlights.values()))
+        status = "; ".join(_summary(n, b.status) for n, b in self._registry.backlights.items())
         if status != self._status:
             self._status = status
             self.tell(f"STATUS={status}")
 
 
-def _summary(backlight: Backlight) -> str:
-    percent = backlight.brightness / backlight.settings.max_brightness
-    faults = f" ({', '.join(backlight.faults)})" if backlight.faults else ""
-    level = f"{percent:.0%}" if backlight.lit else "off"
-    if backlight.dark_reason not in ("", "power"):
-        level = f"dark ({backlight.dark_reason})"
-    return f"{backlight.name}: {level}, {backlight.health}{faults}"
+def _summary(name: str, status: Status) -> str:
+    faults = f" ({', '.join(status.faults)})" if status.faults else ""
+    level = f"{status.brightness / status.max_brightness:.0%}"
+    if status.dark_reason:
+        level = "off" if status.dark_reason == "power" else f"dark ({status.dark_reason})"
+    return f"{name}: {level}, {status.health}{faults}"

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from dbus_next.errors import DBusError
 
-from wledd.bus import ERROR, Bus, owner_rule
 from wledd.core.registry import Registry
-from wledd.session import BusSession
+from wledd.dbus.connection import ERROR, Bus, owner_rule
+from wledd.dbus.session import BusSession
 
 log = logging.getLogger(__name__)
 

@@ -15,6 +15,10 @@ class WakeError(LinkError):
     """A chip that lights as it wakes was woken in vain, which may have shown as a blink."""
 
 
+class ResetError(LinkError):
+    """The chip was found reset, and has been left dark."""
+
+
 class Link(Protocol):
     def close(self) -> None:
         """Let go of the link, leaving its output as it is wherever Linux allows. Never fails."""
@@ -52,7 +56,7 @@ class Pwm(Link, Protocol):
     fresh channel, or the pulse longer than the period. The output runs on after `close`.
 
     The hardware rounds the period and the pulse down, while `state` gives back what was asked.
-    A link that can tell how also has `grid(period_ns) -> PwmGrid | None`. After a grid is told,
+    A link that can tell how also has `grid(period_ns) -> PwmGrid | None`. After that call,
     `state` may have changed to the real waveform.
     """
 
@@ -91,7 +95,8 @@ class Hardware(Protocol):
     def gpio(self, chip: str, line: int, high: bool) -> GpioLine:
         """Take a line as an output that starts at the given level."""
 
-    def pwm(self, chip: str, channel: int) -> Pwm: ...
+    def pwm(self, chip: str, channel: int, inverted: bool = False) -> Pwm:
+        """Where the board inverts the output, the controller does too: a pulse is still high."""
 
     def uart(self, path: str) -> Uart: ...
 

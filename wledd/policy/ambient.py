@@ -4,17 +4,21 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from wledd.base.events import Event
 from wledd.policy import preference
 from wledd.policy.curves import interpolate
 from wledd.policy.evidence import Evidence, Tuning
 from wledd.policy.light import LightHistory, ScreenGlow, light_of
 from wledd.policy.preference import SAME_LIGHT, Point
+from wledd.policy.rhythm import Rhythm
 
 SAMPLE_INTERVAL_S = 0.5
 DEFAULT_CURVE: tuple[Point, ...] = ((0, 10), (10, 25), (100, 45), (1000, 70), (10000, 100))
 
 _FIRST_FADE_S = 0.5
-_SHORTEST_AIM_S = 1.0
+_LONGEST_GLINT_S = 1.0
+# A swing of this many points is a large one.
+_SWING = 10.0
 
 # Key presses this close together are one choice.
 _LESSON_S = 5.0
@@ -49,6 +53,7 @@ class AmbientPolicy:
         self._zero_patience_s = zero_patience_s
         self._tuning = tuning or Tuning()
         self._evidence = Evidence(self._tuning)
+        self._rhythm = Rhythm()
         self._learn(preference.consistent(learned))
         self._history: LightHistory | None = None
         self._lesson: _Lesson | None = None
@@ -56,6 +61,8 @@ class AmbientPolicy:
         self._deaf_until_s = self._lit_s = -math.inf
         self._move_next = False
         self._now_s = self._percent = 0.0
+        self.taught: Event[Point] = Event()
+        """A choice has been learned, or moved to other light."""
 
     @property
     def learned(self) -> tuple[Point, ...]:
@@ -85,16 +92,21 @@ class AmbientPolicy:
         if self._lesson is not None:
             self._review(self._lesson, history)
         if self._move_next:
-            return self._move_to(_present_light(history))
+            return self._return_to_curve(history)
         if lux <= 0 and now_s - self._lit_s < self._zero_patience_s:
             return None
         was, now = self._percent_at(before), self._percent_at(light)
+        self._rhythm.add(now_s, now)
         age_s = self._evidence.weigh(was - self._percent, now - self._percent, elapsed_s)
-        if age_s is None:
+        aim = None if age_s is None else self._aim(history, now, age_s, elapsed_s)
+        if aim is not None or abs(now - self._percent) > _SWING:
+            mean = self._rhythm.mean_across(self._percent, now if aim is None else aim)
+            if mean is not None:
+                aim = mean if abs(mean - self._percent) > _SWING / 2 else None
+        if aim is None:
             return None
-        # Three readings are the fewest that outvote a bad one.
-        aim_s = max(age_s * self._tuning.aim, _SHORTEST_AIM_S, 2.5 * elapsed_s)
-        return self._move_to(history.typical(aim_s))
+        self._evidence.spend(1 if aim > self._percent else -1)
+        return self._move_to(aim)
 
     def teach(self, percent: float) -> None:
         """The user chose this level in the present light."""
@@ -119,6 +131,16 @@ class AmbientPolicy:
         self._lesson = self._early_choice = None
         self._move_next = True
 
+    def take_over(self, percent: float) -> Move | None:
+        """The screen has been put at a level that is nobody's choice. Leave it, if it will do."""
+        self._rest_at(percent)
+        history = self._history
+        if history is None:
+            return None
+        if abs(self._percent_at(_present_light(history)) - percent) <= self._tuning.band:
+            return None
+        return self._return_to_curve(history)
+
     def forget(self) -> None:
         self.relearn(())
 
@@ -126,6 +148,7 @@ class AmbientPolicy:
         """Reading resumes: drop the history, and move on the first sample after `settle_s`."""
         self._history = self._lesson = self._early_choice = None
         self._deaf_until_s = now_s + settle_s
+        self._rhythm.clear()
 
     def _percent_at(self, light: float) -> float:
         return interpolate(self._corners, light)
@@ -133,15 +156,32 @@ class AmbientPolicy:
     def _learn(self, learned: tuple[Point, ...]) -> None:
         self._learned = learned
         self._corners = preference.bend(self._curve, learned)
+        self._rhythm.clear()
 
     def _rest_at(self, percent: float) -> None:
         self._percent, self._move_next = percent, False
         self._evidence.clear()
 
-    def _move_to(self, light: float) -> Move:
-        percent, tuning = self._percent_at(light), self._tuning
+    def _aim(
+        self, history: LightHistory, now: float, age_s: float, elapsed_s: float
+    ) -> float | None:
+        """The recent light's level, but no further than has lasted: a blip may have tipped it."""
+        side = 1 if now > self._percent else -1
+        # Three readings are the fewest that outvote a bad one.
+        typical = history.typical(max(age_s * self._tuning.aim, _LONGEST_GLINT_S, 2.5 * elapsed_s))
+        lasting = history.lasting(max(self._evidence.wait_s(side), _LONGEST_GLINT_S), side)
+        aim = self._percent_at(side * min(side * typical, side * lasting))
+        return aim if side * (aim - self._percent) > self._tuning.band else None
+
+    def _return_to_curve(self, history: LightHistory) -> Move:
+        move = self._move_to(self._percent_at(_present_light(history)))
+        self._rest_at(move.percent)
+        return move
+
+    def _move_to(self, percent: float) -> Move:
+        tuning = self._tuning
         fade_s = tuning.brighten_fade_s if percent > self._percent else tuning.dim_fade_s
-        self._rest_at(percent)
+        self._percent = percent
         return Move(percent, fade_s)
 
     def _first_move(self, light: float) -> Move:
@@ -154,8 +194,10 @@ class AmbientPolicy:
 
     def _apply(self, lesson: _Lesson, percent: float) -> None:
         self._lesson = lesson
-        self._learn(preference.with_choice(lesson.learned_before, _lux_of(lesson.light), percent))
-        self._rest_at(min(max(percent, 0.0), 100.0))
+        choice = _lux_of(lesson.light), min(max(percent, 0.0), 100.0)
+        self._learn(preference.with_choice(lesson.learned_before, *choice))
+        self._rest_at(choice[1])
+        self.taught.emit(choice)
 
     def _review(self, lesson: _Lesson, history: LightHistory) -> None:
         """The hand that reaches for the key can shade the sensor: learn for the real light."""

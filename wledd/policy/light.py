@@ -15,6 +15,7 @@ _ZERO_DOUBT_S = 10.25
 # Below this, a reading of zero is only the sensor's next step down.
 _NEARLY_DARK = math.log1p(2.0)
 _SENSOR_LAG_S = 3.0
+_SAME_TIME_S = 1e-6
 
 
 def light_of(lux: float) -> float:
@@ -106,3 +107,12 @@ class LightHistory:
         lights = sorted(light for _, light in recent)
         trim = (len(lights) + 1) // 4
         return fmean(lights[trim : len(lights) - trim])
+
+    def lasting(self, span_s: float, side: int) -> float:
+        """The most light (side 1) or the least (side -1) that has lasted all of the last span."""
+        start_s, lasting = self._samples[-1][0] - span_s, math.inf
+        for at_s, light in reversed(self._samples):
+            lasting = min(lasting, side * light)
+            if at_s <= start_s + _SAME_TIME_S:
+                break
+        return side * lasting

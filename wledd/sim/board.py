@@ -22,6 +22,8 @@ class SimBoard(Host):
     ) -> None:
         super().__init__(clock, sleep)
         self.chips: dict[str, ChipModel] = {}
+        self.supply_rise_s = 0.02
+        self._screen_on = True
 
     def attach(self, label: str, wiring: Mapping[str, Any]) -> ChipModel:
         """Wire up a chip as a board file's table describes it.
@@ -30,6 +32,7 @@ class SimBoard(Host):
         One that only loses its label stays on its wires, so its driver can still switch it off.
         """
         chip = self.circuit.fit(wiring)
+        chip.set_supply(self._screen_on or not chip.wiring.goes_with_screen)
         # A new dict, so that another thread can go on iterating over the old one.
         self.chips = {
             name: other
@@ -38,6 +41,13 @@ class SimBoard(Host):
             or (other is not chip and self.circuit.chip_at(other.wiring.place) is other)
         }
         return chip
+
+    def set_screen(self, on: bool) -> None:
+        """Switch the supplies that go with the screen."""
+        self._screen_on = on
+        for chip in self.chips.values():
+            if chip.wiring.goes_with_screen:
+                chip.set_supply(on, self.supply_rise_s)
 
     def set_bus_present(self, label: str, present: bool) -> None:
         """Take away or bring back a chip's I2C bus, UART, SPI or, lacking those, its PWM."""
@@ -56,7 +66,7 @@ class SimBoard(Host):
             raise
         return link
 
-    def pwm(self, chip: str, channel: int) -> Pwm:
+    def pwm(self, chip: str, channel: int, inverted: bool = False) -> Pwm:
         return SimPwm(self, pwm_wire(chip, channel))
 
     def uart(self, path: str) -> Uart:

@@ -10,33 +10,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
-from wledd.sim.judge import MOST_KEPT, Excess, Judge
-from wledd.sim.pin import LOW, Pin, Signal, exceeds
-from wledd.sim.wiring import PINS, Wire, Wiring
+from wledd.sim.flashes import FlashCount, Limit
+from wledd.sim.judge import MOST_KEPT, Excess, Judge, excesses
+from wledd.sim.output import DARK as DARK
+from wledd.sim.output import Output as Output
+from wledd.sim.output import averages
+from wledd.sim.output import pulsed as pulsed
+from wledd.sim.pin import LOW, Pin, Signal
+from wledd.sim.wiring import ENABLE, PINS, Wire, Wiring
 
 MAX_VIOLATIONS = MOST_KEPT
+
+DEFECTS = frozenset({"reversed-bits", "stuck-enable"})
+"""Ways to differ from what the driver takes a chip to be. No chip reports them."""
 
 _LIMITS = ("amplitude", "average", "current")
 _DARKEN_EVERY_STRING = frozenset({"over-temperature", "output-short", "under-voltage"})
 _DARKEN_ONE_STRING = frozenset({"led-open", "led-short", "led-ground"})
-
-
-class Output(NamedTuple):
-    """The current in one string."""
-
-    peak_ma: float
-    duty: float = 1.0
-
-    @property
-    def average_ma(self) -> float:
-        return self.peak_ma * self.duty
-
-
-DARK = Output(0.0, 0.0)
-
-
-def pulsed(peak_ma: float, duty: float) -> Output:
-    return Output(peak_ma, duty) if peak_ma and duty else DARK
 
 
 class Snapshot(NamedTuple):
@@ -52,6 +42,8 @@ class ChipModel(ABC):
     faults: ClassVar[frozenset[str]]
     channels: ClassVar[int]
     address: ClassVar[int | None] = None
+    sees_brown_outs: ClassVar[bool] = False
+    """Whether a host can learn that the chip was reset."""
 
     def __init__(
         self, wiring: Mapping[str, Any], clock: Callable[[], float] = time.monotonic
@@ -61,20 +53,23 @@ class ChipModel(ABC):
         self._pins = {name: Pin(name.upper()) for name in PINS}
         self._external_duty: float | None = None
         self._lasting: set[str] = set()
+        self._defects: set[str] = set()
         self._blame = Judge()
+        self._flashes = FlashCount(self._blame, self.sees_brown_outs)
         self._cap_ma = math.inf
         self.needs_restart = False
         """Whether a latch gives the host cause to take the enable line low."""
 
         self._needlessly_shut_down = False
-        self._awake = True
+        self._awake = self._supplied = True
+        self._supply_due_at = math.inf
         self._connect(wiring, {}, -math.inf)
         self._reset()
         self._observe(self._catch_up(), self._blame.upset("power-up"))
 
     def currents_ma(self) -> dict[int, float]:
         """The time-averaged current in each wired string."""
-        return {string: output.average_ma for string, output in self._measure().items()}
+        return averages(self._measure())
 
     def peaks_ma(self) -> dict[int, float]:
         """The amplitude in each wired string, which is 0 while it gets no pulses."""
@@ -115,19 +110,24 @@ class ChipModel(ABC):
         self._require_known(fault)
         with self._lock:
             now = self._catch_up()
-            if lasting:
+            if fault in DEFECTS:
+                self._defects.add(fault)
+            elif lasting:
                 self._lasting.add(fault)
             elif self._awake:
                 self._trip(fault)
             self._advance(now)
+            self._count_flashes(now)
 
     def clear(self, fault: str | None = None) -> None:
         """Remove the cause of a fault, or of all. What the chip has latched stays latched."""
         if fault is not None:
             self._require_known(fault)
         with self._lock:
-            self._catch_up()
+            now = self._catch_up()
             self._lasting -= self.faults if fault is None else {fault}
+            self._defects -= DEFECTS if fault is None else {fault}
+            self._count_flashes(now)
 
     def power_loss(self) -> None:
         """Brown out, and come back at the reset values."""
@@ -137,8 +137,17 @@ class ChipModel(ABC):
             self._advance(now)
             self._observe(now, self._blame.upset("a brown-out"))
 
-    def set_external_pwm(self, duty: float) -> None:
-        """Set the duty on the PWM pins that the host does not drive."""
+    def set_supply(self, on: bool, after_s: float = 0.0) -> None:
+        """Cut the supply at once, or have it come up. The chip then has its reset values."""
+        with self._lock:
+            now = self._catch_up()
+            self._supplied &= on
+            rises = on and not self._supplied
+            self._supply_due_at = min(self._supply_due_at, now + after_s) if rises else math.inf
+            self._observe(self._catch_up())
+
+    def set_external_pwm(self, duty: float, by_host: bool = False) -> None:
+        """Set the duty on the PWM pins that the host does not drive, but may have asked for."""
         if not 0 <= duty <= 1:
             raise ValueError(f"a duty runs from 0 to 1, not {duty}")
         with self._lock:
@@ -151,6 +160,7 @@ class ChipModel(ABC):
             if foreseeable:
                 causes["average"] = self._blame.excuse
             self._blame.observe(self._excesses(now), now, causes)
+            self._count_flashes(now, by_host)
 
     def rewire(self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal]) -> None:
         """Take new limits, resistors and pins, given what the host's outputs carry now."""
@@ -165,7 +175,8 @@ class ChipModel(ABC):
         with self._lock:
             now = self._catch_up()
             before = self._snapshot(now)
-            self._pins[pin].set(self.wiring.at_pin(pin, signal), now)
+            if not (pin == ENABLE and self._stuck_on and self._pins[pin].duty):
+                self._pins[pin].set(self.wiring.at_pin(pin, signal), now)
             self._advance(now)
             self._judge(before, now)
 
@@ -193,6 +204,10 @@ class ChipModel(ABC):
         """What flows, as far as the limits apply to it."""
         return self._present(now)
 
+    def _steady_from(self) -> float:
+        """From when time alone changes the light no more."""
+        return -math.inf
+
     def _darkening_faults(self) -> set[str]:
         return self._lasting
 
@@ -210,13 +225,46 @@ class ChipModel(ABC):
     def _default_external_duty(self) -> float:
         return 1.0
 
+    @property
+    def _stuck_on(self) -> bool:
+        return "stuck-enable" in self._defects
+
+    def _as_read(self, word: int, bits: int) -> int:
+        return int(f"{word:0{bits}b}"[::-1], 2) if "reversed-bits" in self._defects else word
+
     def _catch_up(self) -> float:
         now = self._clock()
+        for moment in self._flashes.moments(now, self._steady_from()):
+            self._count_flashes(moment)
+        self._take_supply(now)
         self._advance(now)
         # Time alone moves a ramp, and ends an excuse.
         if self._blame.known or self._cap_ma < math.inf:
             self._observe(now)
+        else:
+            self._count_flashes(now)
         return now
+
+    def _take_supply(self, now: float) -> None:
+        if now >= self._supply_due_at:
+            self._supplied, self._supply_due_at = True, math.inf
+            self._reset()
+            self._advance(now)
+            self._observe(now, self._blame.upset("its supply came up"))
+
+    def _count_flashes(self, now: float, by_host: bool = True) -> None:
+        if self.wiring.max_flashes_per_s:
+            strobe = self.wiring.strobe
+            most_ma = strobe.max_average_current_ma if strobe else self._amplitude_limit()[1]
+            limit = Limit(self.wiring.max_flashes_per_s, self.wiring.full_light_ma or most_ma)
+            # A host that cannot read the chip does not know that a fault has latched it dark.
+            known = self._limited(now) if self.sees_brown_outs else self._commanded(now)
+            flowing = self._flowing(now)
+            seen = averages(flowing)
+            given = averages(known) if self._supplied and known != flowing else seen
+            self._flashes.see(seen, given, now, limit, by_host)
+            if strobe and any(seen.values()):
+                self._blame.excuse_once("Strobe pulses flash, and only their average is counted.")
 
     def _connect(
         self, wiring: Mapping[str, Any], signals: Mapping[Wire, Signal], now: float
@@ -237,13 +285,15 @@ class ChipModel(ABC):
 
     def _measure(self) -> dict[int, Output]:
         with self._lock:
-            outputs = self._present(self._catch_up())
-            faults = self._darkening_faults()
-            if faults & _DARKEN_EVERY_STRING:
-                return self._every_string(DARK)
-            if faults & _DARKEN_ONE_STRING:
-                outputs[self.wiring.strings[0]] = DARK
-            return outputs
+            return self._flowing(self._catch_up())
+
+    def _flowing(self, now: float) -> dict[int, Output]:
+        outputs, faults = self._present(now), self._darkening_faults()
+        if faults & _DARKEN_EVERY_STRING or not self._supplied:
+            return self._every_string(DARK)
+        if faults & _DARKEN_ONE_STRING:
+            outputs[self.wiring.strings[0]] = DARK
+        return outputs
 
     def _every_string(self, output: Output) -> dict[int, Output]:
         return dict.fromkeys(self.wiring.strings, output)
@@ -285,31 +335,29 @@ class ChipModel(ABC):
         causes = {"amplitude": cause, "current": cause}
         causes["average"] = cause or ("the panel's pulses" if blind else None)
         self._blame.observe(self._excesses(now), now, causes)
+        self._count_flashes(now)
 
     def _excesses(self, now: float) -> dict[str, Excess]:
-        found = {}
-        flowing, wiring = self._limited(now).values(), self.wiring
+        if not self._supplied:
+            return {}
+        flowing, strobe = self._limited(now).values(), self.wiring.strobe
         # A ramp is on its way to what it was given.
-        peak_ma = max(output.peak_ma for output in (*flowing, *self._commanded(now).values()))
-        average_ma = max(output.average_ma for output in flowing)
-        strobe_ma = wiring.strobe.max_average_current_ma if wiring.strobe else math.inf
-        for what, current_ma, name, limit_ma in (
-            ("amplitude", peak_ma, "max_current_ma", self._most_amplitude_ma()),
-            ("average", average_ma, "max_average_current_ma", strobe_ma),
-            ("current", average_ma, "its cap", self._cap_ma),
-        ):
-            if exceeds(current_ma, limit_ma):
-                sentence = f"The {what} was {current_ma:g} mA, over {name} ({limit_ma:g})."
-                found[what] = (current_ma, sentence)
-        return found
+        peak_ma = max(*flowing, *self._commanded(now).values()).peak_ma
+        average_ma = max([output.average_ma for output in flowing])
+        strobe_ma = strobe.max_average_current_ma if strobe else math.inf
+        return excesses(
+            amplitude=(peak_ma, *self._amplitude_limit()),
+            average=(average_ma, "max_average_current_ma", strobe_ma),
+            current=(average_ma, "its cap", self._cap_ma),
+        )
 
-    def _most_amplitude_ma(self) -> float:
-        return self.wiring.max_current_ma
+    def _amplitude_limit(self) -> tuple[str, float]:
+        return "max_current_ma", self.wiring.max_current_ma
 
     def _violate(self, sentence: str) -> None:
         self._blame.violate(sentence)
 
     def _require_known(self, fault: str) -> None:
-        if fault not in self.faults:
-            choices = ", ".join(sorted(self.faults))
+        if fault not in self.faults | DEFECTS:
+            choices = ", ".join([*sorted(self.faults), *sorted(DEFECTS)])
             raise ValueError(f"the {self.model.upper()} has no fault {fault!r}; it has {choices}")

@@ -32,6 +32,7 @@ class Register(NamedTuple):
 
 
 class I2cChip(ChipModel):
+    sees_brown_outs = True
     register_map: ClassVar[Mapping[int, Register]]
     fault_register: ClassVar[int]
     fault_bits: ClassVar[Mapping[str, int]]
@@ -55,7 +56,7 @@ class I2cChip(ChipModel):
     def read(self, register: int) -> int:
         with self._lock:
             now = self._acknowledge()
-            value = self._registers.get(register, 0)
+            value, self._flashes.reset_unseen = self._registers.get(register, 0), False
             if register == self.fault_register:
                 self._faults_were_read()
                 self._advance(now)
@@ -88,6 +89,12 @@ class I2cChip(ChipModel):
             if self._awake and not was_awake:
                 self._woke_at = now
 
+    def power_loss(self) -> None:
+        with self._lock:
+            super().power_loss()
+            # No chip has a pin that tells of a reset, so the host learns of it only by reading.
+            self._flashes.reset_unseen = self._converter_runs(self._clock())
+
     @abstractmethod
     def _converter_runs(self, now: float) -> bool:
         """Whether the settings and pins ask the converter to run, whatever the faults."""
@@ -108,9 +115,13 @@ class I2cChip(ChipModel):
         if self._awake != self._pins_keep_awake(now):
             self._awake = not self._awake
             self._reset()
-        if self._lasting and self._converter_runs(now):
-            for fault in self._lasting:
-                self._trip(fault)
+        running = self._lasting and self._converter_runs(now) and self._supplied
+        for fault in self._lasted(self._lasting if running else set(), now):
+            self._trip(fault)
+
+    def _lasted(self, faults: set[str], now: float) -> set[str]:
+        """Those that have been there for long enough to be detected."""
+        return faults
 
     def _trip(self, fault: str) -> None:
         self._registers[self.fault_register] |= self.fault_bits[fault]
@@ -124,7 +135,7 @@ class I2cChip(ChipModel):
 
     def _acknowledge(self) -> float:
         now = self._catch_up()
-        if not self._awake or now - self._woke_at < self.answers_after_s:
+        if not (self._awake and self._supplied) or now - self._woke_at < self.answers_after_s:
             raise TransferError(f"{self.wiring.data}: no acknowledge; is the chip's EN pin high?")
         if exceeds(self.wake_up_s, now - self._woke_at):
             self._violate(f"I2C was used less than {self.wake_up_s * 1e3:g} ms after EN rose.")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from wledd.sim.pin import exceeds
 
-__all__ = ["MOST_KEPT", "Excess", "Judge"]
+__all__ = ["MOST_KEPT", "Excess", "Judge", "excesses"]
 
 MOST_KEPT = 100
 # Time enough for a host to wait for a slow chip, and to set it.
@@ -13,6 +13,15 @@ _WAKE_GRACE_S = 0.25
 
 Excess = tuple[float, str]
 """A current that is over a limit, and a sentence that says so."""
+
+
+def excesses(**measured: tuple[float, str, float]) -> dict[str, Excess]:
+    """Each is given as a current, the name of its limit, and that limit."""
+    return {
+        what: (current_ma, f"The {what} was {current_ma:g} mA, over {name} ({limit_ma:g}).")
+        for what, (current_ma, name, limit_ma) in measured.items()
+        if exceeds(current_ma, limit_ma)
+    }
 
 
 class Judge:
@@ -27,11 +36,15 @@ class Judge:
         self.excuse: str | None = None
         """Why the chip is not as the host set it."""
 
+        self.upsets = 0
         self.host_had_trouble = False
         self._excused_until = math.inf
 
     def violate(self, sentence: str) -> None:
         _keep(self.violations, sentence)
+
+    def excuse_once(self, sentence: str) -> None:
+        _keep(self.unavoidable, sentence)
 
     def observe(
         self, excesses: Mapping[str, Excess], now: float, causes: Mapping[str, str | None]
@@ -51,6 +64,7 @@ class Judge:
 
     def upset(self, cause: str, woken_at: float = math.inf) -> str:
         """A host that woke the chip knows of it, and has only a moment."""
+        self.upsets += 1
         self.excuse, self._excused_until = cause, woken_at + _WAKE_GRACE_S
         return cause
 

@@ -65,7 +65,7 @@ class Model(SingleWireChip):
         if bit_count == FRAME_BITS:
             now = self._clock()
             before = self._snapshot(now)
-            self.register = word
+            self.register = self._as_read(word, FRAME_BITS)
             self._blame.level_was_set()
             self._judge(before, now)
         elif bit_count == 1 and word == 0:
@@ -74,7 +74,7 @@ class Model(SingleWireChip):
             self._violate(f"A frame had {bit_count} bits, not {FRAME_BITS}.")
 
     def _commanded(self, now: float) -> dict[int, Output]:
-        if not self.register & ON or self._pins[ENABLE].duty == 0:
+        if not (self.register & ON or self._stuck_on) or self._pins[ENABLE].duty == 0:
             return self._every_string(DARK)
         full_scale_ma = 125 / self.wiring.riset_kohm / (10 if self.register & LOW_CURRENT else 1)
         return self._every_string(Output(full_scale_ma * (self.code + 1) / 32))

@@ -43,7 +43,7 @@ class Model(I2cChip):
         return self._en_pwml.stays_s(False, now) <= SHUTDOWN_S
 
     def _converter_runs(self, now: float) -> bool:
-        return bool(self._registers[LEVEL] & EN) and self._en_pwml.duty > 0
+        return bool(self._registers[LEVEL] & EN or self._stuck_on) and self._en_pwml.duty > 0
 
     def _faults_were_read(self) -> None:
         if not self.sticky_faults:
@@ -59,8 +59,17 @@ class Model(I2cChip):
             return self._every_string(DARK)
         value = self._registers[LEVEL]
         row = sum(1 << place for place, bit in enumerate(D0_TO_D4) if value & bit)
-        amplitude_ma = REFERENCE_MV[row] / self.wiring.rfb_ohm
+        amplitude_ma = self._row_ma(self._as_read(row, 5))
         return self._every_string(pulsed(amplitude_ma, self._en_pwml.duty))
+
+    def _row_ma(self, row: int) -> float:
+        """A board that gives no resistor gets one of 2 Ω, so that the top row reads 100."""
+        return REFERENCE_MV[row] / (2 if self.wiring.max_step else self.wiring.rfb_ohm)
+
+    def _amplitude_limit(self) -> tuple[str, float]:
+        if step := self.wiring.max_step:
+            return f"max_step {step}", self._row_ma(step)
+        return super()._amplitude_limit()
 
     def _pwm_problems(self) -> list[str]:
         return self._en_pwml.timing_problems(200, 2000) if self._registers[LEVEL] & EN else []

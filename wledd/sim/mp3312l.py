@@ -136,7 +136,7 @@ class Model(SingleWireChip):
     def _end_frame(self) -> None:
         phases, self._phases = self._phases, []
         try:
-            self.code = _decode_frame(phases)
+            self.code = self._as_read(_decode_frame(phases), 9)
         except FrameError as error:
             self._violate(str(error))
         else:

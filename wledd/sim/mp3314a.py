@@ -11,7 +11,7 @@ FUNC_SET_1, SLEW_FREQ, FSS_LEDS, VOUT_SET, ID, FAULT = 0x08, 0x0A, 0x0B, 0x0E, 0
 
 ADAPTIVE, PWMDR, R_EN = 0x80, 0x40, 0x01
 SBY_PWM = 0x40
-UVLO_EN, ISET_EN = 0x20, 0x04
+UVLO_EN, ISET_EN, TCOMP = 0x20, 0x04, 0x02
 OVP = Field("OVP", 0x38, undefined=(0, 1))
 IMAX = Field("IMAX", 0x70)
 SRSW = Field("SRSW", 0xC0, undefined=(3,))
@@ -57,12 +57,13 @@ class Model(I2cChip):
     level_is_whole = False  # ISET_EN scales it, and a brown-out resets that
     fault_register = FAULT
     fault_bits = FAULT_BITS
-    faults = frozenset(FAULT_BITS)
+    faults = frozenset(FAULT_BITS) | {"output-short"}  # which disables it, and has no bit
     wake_up_s = 2e-3
 
     latches_on_high_byte = True  # the datasheet does not say whether 0x06 waits for 0x07
     factory_programmed = True  # without it, ADAPTIVE and PWMDR keep their invalid defaults
     r_en_releases_latch = True  # the datasheet gives no way out of the over-current latch
+    counts_across_pulses = True  # the datasheet does not say whether a gap resets a fault's timer
 
     def drive(self, pin: str, signal: Signal) -> None:
         with self._lock:
@@ -76,6 +77,29 @@ class Model(I2cChip):
         super()._reset()
         self._low_byte = self._registers[ILED_SET_0]
         self._latched_off = False
+        self._lit_s: dict[str, float] = {}
+        self._counting, self._counted_at = 0.0, -math.inf
+
+    def _lasted(self, faults: set[str], now: float) -> set[str]:
+        """A string's fault is timed, and only while the string is lit."""
+        if not faults:
+            self._lit_s = {}
+            return faults
+        grounded_s = 40e-3 if self._registers[FSS_LEDS] & TCOMP else 20e-3
+        needs_s = {"led-short": 1.8e-3, "led-open": 24e-3, "led-ground": grounded_s}
+        gained_s = self._counting and self._counting * (now - self._counted_at)
+        self._lit_s = {
+            fault: self._lit_s[fault] + gained_s if fault in self._lit_s else 0.0
+            for fault in faults & needs_s.keys()
+        }
+        pin, strobe = self._dimming_pin(self.wiring.strings[0]), self.wiring.strobe
+        self._counting, self._counted_at = pin.duty, now
+        pulse_s = math.inf
+        if not self.counts_across_pulses and pin.duty < 1:
+            pulse_s = pin.stays_s(True, now) or (pin.duty / strobe.rate_hz if strobe else 0)
+        return faults - {
+            fault for fault, lit_s in self._lit_s.items() if min(lit_s, pulse_s) < needs_s[fault]
+        }
 
     def _store(self, register: int, value: int, now: float) -> None:
         if register == MODE_CTRL and not self.factory_programmed:
@@ -93,7 +117,7 @@ class Model(I2cChip):
     def _converter_runs(self, now: float) -> bool:
         watches_pwm1 = self._registers[SBY_CHEN] & SBY_PWM
         standby = watches_pwm1 and self._pins["pwm1"].stays_s(False, now) > STANDBY_S
-        return self._enabled and not standby
+        return (self._enabled or self._stuck_on) and not standby
 
     def _enabled_channels(self) -> list[int]:
         bits = self._registers[SBY_CHEN]
@@ -108,7 +132,7 @@ class Model(I2cChip):
     def _amplitude_ma(self) -> float:
         high_byte = self._registers[ILED_SET_1]
         scale = 40 / self.wiring.riset_kohm if self._registers[FUNC_SET_1] & ISET_EN else 1.0
-        level = (high_byte & 0x0F) << 8 | self._low_byte
+        level = self._as_read((high_byte & 0x0F) << 8 | self._low_byte, 12)
         return IMAX_MA[IMAX.code(high_byte)] * scale * level / 4095
 
     def _commanded(self, now: float) -> dict[int, Output]:
@@ -132,7 +156,7 @@ class Model(I2cChip):
         return self._lasting - self._ignored_faults()
 
     def _trip(self, fault: str) -> None:
-        if fault not in self._ignored_faults():
+        if fault in FAULT_BITS.keys() - self._ignored_faults():
             super()._trip(fault)
         if fault == "over-current":
             self._latched_off |= self._enabled

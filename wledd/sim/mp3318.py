@@ -118,7 +118,7 @@ class Model(I2cChip):
 
     @property
     def _mode(self) -> int:
-        return BRTMD.code(self._registers[BRIGHTNESS])
+        return self._registers[BRIGHTNESS] >> 4 & 0b111
 
     @property
     def _duty(self) -> float:
@@ -139,9 +139,10 @@ class Model(I2cChip):
         return bool(self._running_channels()) and not self._shut_down_by_pwm(now)
 
     def _ramp_target(self) -> float:
-        if not self._registers[ENABLES] & EN:
+        if not (self._registers[ENABLES] & EN or self._stuck_on):
             return 0
-        code = 2047 if self._mode == DUTY_ONLY else self._registers[MSB] << 3 | self._low_bits
+        written = self._as_read(self._registers[MSB] << 3 | self._low_bits, 11)
+        code = 2047 if self._mode == DUTY_ONLY else written
         return code * self._duty if self._mode in (DUTY_ONLY, MULTIPLY_THEN_RAMP) else code
 
     def _ramp_step_s(self) -> float:
@@ -150,7 +151,7 @@ class Model(I2cChip):
 
     def _current_ma(self, code: float) -> float:
         """The current for a code as it leaves the ramp."""
-        if self._mode == RAMP_THEN_MULTIPLY:
+        if (mode := self._mode) == RAMP_THEN_MULTIPLY:
             code *= self._duty
         if code == 0:
             return 0.0
@@ -158,7 +159,7 @@ class Model(I2cChip):
             current_ma = 51.1e-3 * math.pow(1.003040572, code)
         else:
             current_ma = 40.806e-3 + 12.195e-3 * code
-        return current_ma * self._duty if self._mode == SCALE_CURRENT else current_ma
+        return current_ma * self._duty if mode == SCALE_CURRENT else current_ma
 
     def _on_enabled_channels(self, current_ma: float) -> dict[int, Output]:
         enables, output = self._registers[ENABLES], Output(current_ma)
@@ -171,13 +172,18 @@ class Model(I2cChip):
         return self._on_enabled_channels(self._current_ma(self._ramp.target))
 
     def _present(self, now: float) -> dict[int, Output]:
-        if self._registers[FLASH] & FL_EN:
+        if self._registers[FLASH] & FL_EN and now < self._flash_ends_at:
             return self._on_enabled_channels(self._flash_ma())
         return self._limited(now)
 
     def _limited(self, now: float) -> dict[int, Output]:
         """A flash has a limit of its own."""
         return self._on_enabled_channels(self._current_ma(self._ramp.code_at(now)))
+
+    def _steady_from(self) -> float:
+        ramp = self._ramp
+        ramp_ends_at = ramp.started_at + abs(ramp.target - ramp.start) * ramp.step_s
+        return max(ramp_ends_at, self._flash_ends_at)
 
     def _flash_ma(self) -> float:
         return 20.0 + 5 * IFL.code(self._registers[FLASH])
@@ -224,6 +230,6 @@ class Model(I2cChip):
             )
         return problems
 
-    def _most_amplitude_ma(self) -> float:
+    def _amplitude_limit(self) -> tuple[str, float]:
         outside = self._mode == DUTY_ONLY and not self._pins["pwm"].host_driven
-        return math.inf if outside else super()._most_amplitude_ma()
+        return ("nothing", math.inf) if outside else super()._amplitude_limit()

@@ -23,7 +23,9 @@ class SingleWireChip(ChipModel):
         with self._lock:
             now = self._clock()
             self._woke = False
-            self._take(runs, now if started_at is None else started_at)
+            started_at = now if started_at is None else started_at
+            self._take_supply(started_at)
+            self._take(runs, started_at)
             self._fed_at = now
             self._advance(now)
             self._observe(now, self._wake_excuse(now) if self._woke else None)

@@ -42,6 +42,8 @@ class Strobe(NamedTuple):
     watched: bool = False
     """The host can foresee the panel's longest pulses: it follows the display, or dims by width."""
 
+    rate_hz: float = math.inf
+
 
 class Wiring:
     def __init__(self, table: Mapping[str, Any], channels: int, address: int | None) -> None:
@@ -50,11 +52,15 @@ class Wiring:
         self.riset_kohm: float = given.get("riset_kohm", math.inf)
         self.rfb_ohm: float = given.get("rfb_ohm", math.inf)
         self.max_current_ma: float = given.get("max_current_ma", math.inf)
+        self.max_step: int | None = given.get("max_step")
+        self.max_flashes_per_s: float = given.get("max_flashes_per_s", 0)
+        self.full_light_ma: float | None = given.get("full_light_ma")
         self.flash_max_current_ma: float | None = given.get("flash_max_current_ma")
         self.dims_by_pwm: bool = given.get("brightness_mode", "register") != "register"
         self.strobe = _strobe(_given(given["strobe"])) if "strobe" in given else None
         self.host_pins = {pin: _pin_wire(pin, given[pin]) for pin in PINS if pin in given}
         self.data = _data_wire(given, address)
+        self.goes_with_screen: bool = given.get("power") == "external"
         self.shuts_down: bool = given.get("off_mode") == "shutdown"
         self._enable_is_inverted: bool = given.get(ENABLE, {}).get("active_low", False)
 
@@ -84,6 +90,7 @@ def _strobe(table: Mapping[str, Any]) -> Strobe:
         max_duty=table.get("max_duty", 1.0),
         max_average_current_ma=table.get("max_average_current_ma", math.inf),
         watched=by_width or table.get("watched", False),
+        rate_hz=table.get("rate_hz", math.inf),
     )
 
 

@@ -13,7 +13,7 @@ from dbus_next.errors import DBusError
 from dbus_next.message import Message
 from dbus_next.signature import Variant
 
-from wledd.bus import Bus, owner_rule
+from wledd.dbus.connection import Bus, owner_rule
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")

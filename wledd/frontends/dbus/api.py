@@ -9,27 +9,32 @@ from typing import Any
 from dbus_next.errors import DBusError
 
 from wledd import __version__
-from wledd.bus import BACKLIGHT, ERROR, MANAGER, ROOT
+from wledd.base.errors import Failure
+from wledd.base.events import Throttle
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
 from wledd.core.state import SAVE_EVERY_S, StateStore
-from wledd.errors import Failure
-from wledd.events import Throttle
+from wledd.core.status import FEED_INTERVAL_S, Status
+from wledd.dbus.connection import BACKLIGHT, ERROR, MANAGER, ROOT
+from wledd.dbus.names import object_path
+from wledd.dbus.session import BusSession
 from wledd.frontends.dbus.access import Right
+from wledd.frontends.dbus.dims import Dims
 from wledd.frontends.dbus.holds import Holds
+from wledd.frontends.dbus.inspection import Inspection
 from wledd.frontends.dbus.interface import Interface, Method, Property
 from wledd.frontends.dbus.server import Server
 from wledd.links.base import LinkError
-from wledd.session import BusSession
 
 CAUSE = "dbus"
-SIGNAL_INTERVAL_S = 0.05
+SIGNAL_INTERVAL_S = FEED_INTERVAL_S
 # Within one interval this many requests are announced one by one; of the rest, only the last.
 _CHANGED_BURST = 8
 _MOST_STEPS = 1000
 _STROBE_PATIENCE_S = 1.0
 _CLEAR_PATIENCE_S = 2.0
+_SIGNATURES = {int: "u", bool: "b", float: "d", str: "s", list[str]: "as"}
 
 
 class Api:
@@ -79,25 +84,25 @@ class Api:
             if old:
                 new.catch_up_from(old)
         else:
-            self.server.unexport(f"{ROOT}/{name}")
+            self.server.unexport(object_path(name))
         self._announce.request()
 
 
 class _BacklightObject:
     def __init__(self, server: Server, backlight: Backlight, methods: dict[str, Method]) -> None:
         self._server, self._backlight = server, backlight
-        self._path = f"{ROOT}/{backlight.name}"
+        self._path = object_path(backlight.name)
         self._interface = Interface(
             BACKLIGHT,
             methods,
             _properties(backlight),
             {"Changed": "brightness:u cause:s", "Fault": "chip:s name:s active:b"},
+            read_all=lambda: backlight.status,
         )
-        self._published = self._values()
+        self._published = backlight.status
         self._requests: list[tuple[int, str]] = []
-        self._throttle = Throttle(self._publish, SIGNAL_INTERVAL_S)
         self._stops = [
-            backlight.changed.listen(self._throttle.request),
+            backlight.feed.listen(self._publish),
             backlight.requested.listen(self._note_request),
             backlight.fault_changed.listen(partial(server.emit, self._path, BACKLIGHT, "Fault")),
         ]
@@ -105,23 +110,18 @@ class _BacklightObject:
 
     def catch_up_from(self, old: "_BacklightObject") -> None:
         self._published, self._requests = old._published, old._requests
-        self._throttle.request()
 
     def close(self) -> None:
-        self._throttle.cancel()
         for stop in self._stops:
             stop()
 
     def _note_request(self, brightness: int, cause: str) -> None:
         self._requests[_CHANGED_BURST - 1 :] = [(brightness, cause)]
 
-    def _values(self) -> dict[str, Any]:
-        return {name: each.get() for name, each in self._interface.properties.items()}
-
-    def _publish(self) -> None:
-        values = self._values()
-        changed = {name: value for name, value in values.items() if value != self._published[name]}
-        self._published = values
+    def _publish(self, status: Status) -> None:
+        fields = zip(self._interface.properties, status, self._published, strict=True)
+        changed = {name: value for name, value, before in fields if value != before}
+        self._published = status
         if changed:
             self._server.emit_changes(self._path, self._interface, changed)
         for request in self._requests:
@@ -130,33 +130,22 @@ class _BacklightObject:
 
 
 def _properties(light: Backlight) -> dict[str, Property]:
-    chips, scale = light.supervisor.chips, light.scale
-    unsafe = list(light.settings.unsafe_findings())
+    setters: dict[str, Callable[[Any], None]] = {
+        "brightness": lambda value: light.set_brightness(value, CAUSE),
+        "nits": lambda nits: light.set_brightness(light.scale.level_for_nits(nits), CAUSE),
+        "power": light.set_power,
+        "auto": light.set_auto,
+        "balance": light.set_balance,
+    }
+
+    def read(field: str) -> Any:
+        return getattr(light.status, field)
+
     return {
-        "Brightness": Property(
-            "u", lambda: light.brightness, lambda v: light.set_brightness(v, CAUSE)
-        ),
-        "Power": Property("b", lambda: light.power, light.set_power),
-        "Auto": Property("b", lambda: light.auto, light.set_auto),
-        "Balance": Property("d", lambda: scale.balance, light.set_balance),
-        "MaxBrightness": Property("u", lambda: light.settings.max_brightness),
-        "ActualBrightness": Property("u", lambda: light.actual_brightness),
-        "CurrentMilliamps": Property("d", lambda: light.current_ma),
-        "PeakMilliamps": Property("d", lambda: light.peak_ma),
-        "Limit": Property("u", lambda: light.limit[0]),
-        "LimitReason": Property("s", lambda: light.limit[1]),
-        "InForce": Property("b", lambda: light.in_force),
-        "DarkReason": Property("s", lambda: light.dark_reason),
-        "RefreshRate": Property("d", lambda: scale.refresh.rate_hz),
-        "Lux": Property("d", lambda: -1.0 if light.lux is None else light.lux),
-        "StrobeRate": Property("d", lambda: scale.timing.rate_hz if scale.timing else 0.0),
-        "StrobePulse": Property("u", lambda: scale.timing.pulse_us if scale.timing else 0),
-        "Chips": Property("as", lambda: [chip.label for chip in chips]),
-        "Faults": Property("as", lambda: light.faults),
-        "FaultsKnown": Property("b", lambda: all(c.settings.readable and c.online for c in chips)),
-        "FailedSensors": Property("as", lambda: sorted(light.failed_sensors)),
-        "Health": Property("s", lambda: light.health),
-        "Unsafe": Property("as", lambda: unsafe),
+        field.title().replace("_", ""): Property(
+            _SIGNATURES[kind], partial(read, field), setters.get(field)
+        )
+        for field, kind in Status.__annotations__.items()
     }
 
 
@@ -170,7 +159,7 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
     def set_strobe(rate_hz: float, pulse_us: int) -> Awaitable[None]:
         light.set_strobe(rate_hz, pulse_us)
         board_timing = light.scale.board_timing
-        longer = board_timing and light.panel_duty > board_timing.duty
+        longer = board_timing and light.scale.panel_duty > board_timing.duty
         return _until_applied(light, state if longer else None)
 
     def fault_log() -> list[list[Any]]:
@@ -188,7 +177,7 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
             for r in chip.faults.records.values()
         ]
 
-    hold, cookie = "reason:s fade_ms:u", "cookie:u"
+    hold, cookie, dims = "reason:s fade_ms:u", "cookie:u", Dims(light)
     return {
         "SetBrightness": Method(set_brightness, Right.SET, "value:u fade_ms:u"),
         "Step": Method(step, Right.SET, "steps:i", "brightness:u"),
@@ -202,11 +191,19 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
         "Release": Method(holds.release, Right.READ, cookie, wants_sender=True),
         "DimTo": Method(light.dim, Right.SET, "limit:u"),
         "Undim": Method(lambda: light.dim(None), Right.SET),
+        "DimInTurn": Method(dims.dim, Right.SET, "limit:i turn:t"),
+        "UndimInTurn": Method(dims.undim, Right.SET, "turn:t"),
+        "Wake": Method(light.wake, Right.SET),
+        "KeepAwake": Method(partial(holds.keep_awake, light), Right.SET, wants_sender=True),
+        "BrightnessForNits": Method(
+            light.scale.level_for_nits, Right.READ, "nits:d", "brightness:u"
+        ),
         "ResetAutoCurve": Method(lambda: light.set_learned(()), Right.SET),
         "Flash": Method(light.flash, Right.ADMINISTER, "milliamps:d ms:u"),
         "ClearFaults": Method(partial(_clear_faults, light), Right.ADMINISTER),
         "GetFaultLog": Method(fault_log, Right.READ, output="entries:a(ssuttbb)"),
         "DumpRegisters": Method(partial(_dump, light), Right.SET, output="registers:a(syyyss)"),
+        **Inspection(light).methods(),
     }
 
 

@@ -1,4 +1,4 @@
-"""Caps that clients hold. Each ends when its client lets go, or leaves the bus."""
+"""What clients hold: a cap, or the light awake. Each ends when its client leaves the bus."""
 
 from contextlib import suppress
 from itertools import count
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from dbus_next.errors import DBusError
 
-from wledd.bus import owner_rule
 from wledd.core.backlight import Backlight, Cap, checked_fade
 from wledd.core.refusals import InvalidRequest, NotNow
 from wledd.core.registry import Registry
-from wledd.session import BusSession
+from wledd.dbus.connection import owner_rule
+from wledd.dbus.session import BusSession
 
 _MOST_EACH = 16
 _MOST = 256
@@ -20,8 +20,8 @@ _LONGEST_REASON = 64
 class _Hold(NamedTuple):
     sender: str
     backlight: str
-    share: float
-    """Of the scale, which a reload may change."""
+    share: float | None
+    """Of the scale, which a reload may change. None keeps it awake instead."""
 
     reason: str
 
@@ -43,14 +43,20 @@ class Holds:
             )
         if not (0 < len(reason) <= _LONGEST_REASON and reason.isprintable()):
             raise InvalidRequest(f"a reason is 1 to {_LONGEST_REASON} printable characters")
-        held = len(self._cookies_of(sender))
+        share = limit / backlight.settings.max_brightness
+        return self._add(_Hold(sender, backlight.name, share, reason), backlight, fade_ms)
+
+    def keep_awake(self, backlight: Backlight, sender: str) -> None:
+        if (hold := _Hold(sender, backlight.name, None, "")) not in self._holds.values():
+            self._add(hold, backlight, 0)
+
+    def _add(self, hold: _Hold, backlight: Backlight, fade_ms: int) -> int:
+        held = len(self._cookies_of(hold.sender))
         if held >= _MOST_EACH or len(self._holds) >= _MOST:
             raise NotNow(f"too many holds: {_MOST_EACH} for a client, and {_MOST} in all")
         if not held:
-            self._session.spawn(self._watch(sender))
-        cookie = next(self._cookies)
-        share = limit / backlight.settings.max_brightness
-        self._holds[cookie] = _Hold(sender, backlight.name, share, reason)
+            self._session.spawn(self._watch(hold.sender))
+        self._holds[cookie := next(self._cookies)] = hold
         self._apply(cookie, backlight, fade_ms)
         return cookie
 
@@ -59,9 +65,7 @@ class Holds:
     ) -> int:
         if not 0 <= factor <= 1:
             raise InvalidRequest(f"factor {factor}: allowed: 0 to 1")
-        level = min(backlight.brightness, backlight.limit[0])
-        limit = max(round(level * factor), factor > 0)
-        return self.hold(backlight, sender, int(limit), reason, fade_ms)
+        return self.hold(backlight, sender, backlight.dimmed_level(factor, None), reason, fade_ms)
 
     def release(self, sender: str, cookie: int) -> None:
         if cookie not in self._cookies_of(sender):
@@ -70,6 +74,7 @@ class Holds:
         if backlight := self._registry.backlights.get(name):
             # Whoever ends an idle dim is back, and waiting.
             backlight.set_cap(cookie, None, backlight.settings.fade_ms)
+            backlight.keep_awake(cookie, False)
         if not self._cookies_of(sender):
             self._session.spawn(self._ask("RemoveMatch", owner_rule(sender)))
 
@@ -91,6 +96,9 @@ class Holds:
 
     def _apply(self, cookie: int, backlight: Backlight, fade_ms: int) -> None:
         hold = self._holds[cookie]
+        if hold.share is None:
+            backlight.keep_awake(cookie, True)
+            return
         limit = max(round(hold.share * backlight.settings.max_brightness), int(hold.share > 0))
         backlight.set_cap(cookie, Cap(limit, hold.reason, held=True), fade_ms)
 

@@ -4,7 +4,7 @@ dbus-next's own service classes do not tell a method or a setter who is calling,
 check permissions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,9 +47,17 @@ class Interface:
     methods: dict[str, Method] = field(default_factory=dict)
     properties: dict[str, Property] = field(default_factory=dict)
     signals: dict[str, str] = field(default_factory=dict)
+    read_all: Callable[[], Iterable[Any]] | None = None
+    """Gives every property's value, in order and as of one moment."""
+
+    def values(self) -> dict[str, Any]:
+        values = self.read_all() if self.read_all else (p.get() for p in self.properties.values())
+        return dict(zip(self.properties, values, strict=True))
 
     def variants(self) -> dict[str, Variant]:
-        return {name: Variant(p.signature, p.get()) for name, p in self.properties.items()}
+        return {
+            name: Variant(self.properties[name].signature, v) for name, v in self.values().items()
+        }
 
     def xml(self) -> str:
         def arguments(written: str, direction: str = "") -> str:

@@ -14,8 +14,8 @@ from dbus_next.introspection import Node
 from dbus_next.message import Message
 from dbus_next.signature import Variant
 
-from wledd.bus import ERROR, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, Bus
 from wledd.core.refusals import InvalidRequest, NotNow, Refusal, Unsupported
+from wledd.dbus.connection import ERROR, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, Bus
 from wledd.frontends.dbus.access import Access, Right, Verdict
 from wledd.frontends.dbus.interface import Interface, Method, Property, signature_of
 

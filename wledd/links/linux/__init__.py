@@ -3,33 +3,34 @@
 import time
 
 from wledd.links.base import GpioLine, I2cDevice, Pwm, Spi, Uart
+from wledd.links.linux.boot import once_udev_allows
 
 
 class LinuxHardware:
     def i2c(self, bus: str, address: int) -> I2cDevice:
         from wledd.links.linux.i2c import LinuxI2c
 
-        return LinuxI2c(bus, address)
+        return once_udev_allows(lambda: LinuxI2c(bus, address))
 
     def gpio(self, chip: str, line: int, high: bool) -> GpioLine:
         from wledd.links.linux.gpio import LinuxGpio
 
-        return LinuxGpio(chip, line, high)
+        return once_udev_allows(lambda: LinuxGpio(chip, line, high))
 
-    def pwm(self, chip: str, channel: int) -> Pwm:
+    def pwm(self, chip: str, channel: int, inverted: bool = False) -> Pwm:
         from wledd.links.linux.pwm import LinuxPwm
 
-        return LinuxPwm(chip, channel)
+        return once_udev_allows(lambda: LinuxPwm(chip, channel, inverted))
 
     def uart(self, path: str) -> Uart:
         from wledd.links.linux.uart import LinuxUart
 
-        return LinuxUart(path)
+        return once_udev_allows(lambda: LinuxUart(path))
 
     def spi(self, path: str) -> Spi:
         from wledd.links.linux.spi import LinuxSpi
 
-        return LinuxSpi(path)
+        return once_udev_allows(lambda: LinuxSpi(path))
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wledd.links.base import LinkError
 
-__all__ = ["ADAPTERS", "device_of", "stable_name"]
+__all__ = ["ADAPTERS", "device_of", "node_path", "stable_name"]
 
 ADAPTERS = Path("/sys/class/i2c-dev")
 _ADVICE = "`wledctl probe` lists the buses; if there are none, run `modprobe i2c-dev`"
@@ -36,6 +36,12 @@ def stable_name(device: str, adapters: Path = ADAPTERS) -> str:
     return next((n for n in names if n not in taken and not re.search(r"\bi2c-\d", n)), device)
 
 
+def node_path(device: Path) -> str | None:
+    """The devicetree path of any device in sysfs, which a tree alone can tell in advance."""
+    node = device / "of_node"
+    return str(node.resolve()).rpartition("/devicetree/base")[2] if node.exists() else None
+
+
 def _all_names(adapters: Path) -> dict[str, list[str]]:
     entries = sorted(adapters.glob("i2c-*"))
     return {f"/dev/{entry.name}": _names((entry / "device").resolve()) for entry in entries}
@@ -48,8 +54,8 @@ def _names(adapter: Path) -> list[str]:
     else:
         # An adapter with no controller sits directly in /sys/devices.
         names = [adapter.parent.name] if (adapter.parent / "subsystem").exists() else []
-    if (node := adapter / "of_node").exists():
-        names.append(str(node.resolve()).rpartition("/devicetree/base")[2])
+    if path := node_path(adapter):
+        names.append(path)
     try:
         return [*names, (adapter / "name").read_text(errors="replace").strip()]
     except OSError:

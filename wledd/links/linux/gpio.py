@@ -8,6 +8,7 @@ import gpiod
 from gpiod.line import Direction, Value
 
 from wledd.links.base import LinkError, TransferError
+from wledd.links.linux.adapters import node_path
 from wledd.links.linux.causes import cannot_open, reason
 
 _IF_MISSING = "check the chip against `gpiodetect`"
@@ -42,6 +43,9 @@ class LinuxGpio:
 
 
 def _find_chip(name: str) -> str:
+    for device in sorted(Path("/sys/bus/gpio/devices").glob("gpiochip*")):
+        if node_path(device) == name:
+            return f"/dev/{device.name}"
     if name.startswith(("/", "gpiochip")):
         return str(Path("/dev", name))
     for path in sorted(Path("/dev").glob("gpiochip*")):

@@ -12,10 +12,12 @@ import time
 from pathlib import Path
 
 from wledd.links.base import LinkError, PwmGrid, PwmState, TransferError
+from wledd.links.linux.adapters import node_path
 from wledd.links.linux.causes import cannot_open, reason
 
 _CONTROLLERS = Path("/sys/class/pwm")
 _IF_MISSING = f"check the chip and channel against {_CONTROLLERS}"
+_FILES = ("period", "duty_cycle", "enable")
 _UDEV_PATIENCE_S = 3.0
 _DEVICES = Path("/dev")
 _WAVEFORM = struct.Struct("I4x3Q")  # channel, period, pulse, offset
@@ -23,19 +25,26 @@ _REQUEST, _ROUND = 0x7501, 0xC0207503  # PWM_IOCTL_REQUEST and PWM_IOCTL_ROUNDWF
 
 
 class LinuxPwm:
-    def __init__(self, chip: str, channel: int) -> None:
+    def __init__(self, chip: str, channel: int, inverted: bool = False) -> None:
         self._name, self._channel = f"{chip} channel {channel}", channel
+        self._polarity = "inversed" if inverted else "normal"
         self._files: dict[str, int] = {}
+        self._upside_down = False
+        """It runs at 100 %, but as a duty of 0 in the other polarity."""
+
         self._controller = _find_controller(chip)
         self._open()
 
     def _open(self) -> None:
+        """Also after `grid`, which lets go of the channel and may not have got it back."""
+        if self._files:
+            return
         try:
-            folder = _export(self._controller, self._channel)
-            for name in ("period", "duty_cycle", "enable"):
+            folder = self._folder = _export(self._controller, self._channel)
+            for name in _FILES:
                 self._files[name] = os.open(folder / name, os.O_RDWR)
             fcntl.flock(self._files["period"], fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._make_active_high(folder / "polarity")
+            self._check_polarity()
         except OSError as error:
             self.close()
             raise cannot_open(self._name, error, _IF_MISSING) from None
@@ -56,9 +65,11 @@ class LinuxPwm:
                 fcntl.ioctl(file, _REQUEST, self._channel)
                 real_ns, _ = self._rounded(file.fileno(), period_ns, 0)
                 _, longest_ns = self._rounded(file.fileno(), real_ns, real_ns - 1)
-        except OSError as error:
-            raise cannot_open(str(device), error, _IF_MISSING) from None
-        self._open()
+        except OSError:
+            # Such as ENOTTY, for a 32-bit program on a 64-bit kernel. Sysfs serves without it.
+            return None
+        finally:
+            self._open()
         return PwmGrid(min(real_ns, period_ns), max(1, real_ns - longest_ns))
 
     def _rounded(self, device: int, period_ns: int, pulse_ns: int) -> tuple[int, int]:
@@ -67,34 +78,56 @@ class LinuxPwm:
         _, period_ns, pulse_ns, _ = _WAVEFORM.unpack(waveform)
         return period_ns, pulse_ns
 
-    def _make_active_high(self, polarity: Path) -> None:
-        """Left inverted, a 9 % strobe would run at 91 %."""
-        if not polarity.exists() or polarity.read_text().strip() == "normal":
+    def _check_polarity(self) -> None:
+        """The wrong way up, a 9 % strobe would run at 91 %."""
+        file, self._upside_down = self._folder / "polarity", False
+        if (file.read_text().strip() if file.exists() else "normal") == self._polarity:
             return
         state = self.state()
+        # Some drivers read 100 % back so. Turning it over would dip, so that waits for a change.
+        self._upside_down = state.enabled and not state.pulse_ns
+        if not self._upside_down:
+            self._stop_and_turn_over(state)
+
+    def _stop_and_turn_over(self, state: PwmState) -> None:
         if state.enabled:
             self._write("enable", 0)
         if not state.period_ns:
-            self.set_period(1_000_000)
-        self.set_pulse(0)
+            self._write("period", 1_000_000)
+        self._write("duty_cycle", 0)
         try:
-            polarity.write_text("normal")
+            (self._folder / "polarity").write_text(self._polarity)
         except OSError as error:
             raise LinkError(
-                f"{self._name} is inverted and stays so ({reason(error)}); use another output"
+                f"{self._name} cannot be made {self._polarity} ({reason(error)}); "
+                "use another output"
             ) from None
+
+    def _turn_over(self) -> None:
+        """From 100 % upside down, which leaves a pulse of 0."""
+        try:
+            (self._folder / "polarity").write_text(self._polarity)
+        except OSError:
+            self._stop_and_turn_over(self.state())
+            self.enable()
+        self._upside_down = False
 
     def state(self) -> PwmState:
         try:
-            period, pulse, enabled = (int(os.pread(fd, 32, 0)) for fd in self._files.values())
+            period, pulse, enabled = (int(os.pread(self._file(name), 32, 0)) for name in _FILES)
         except OSError as error:
             raise TransferError(f"cannot read {self._name}: {reason(error)}") from None
-        return PwmState(period, pulse, bool(enabled))
+        return PwmState(period, period - pulse if self._upside_down else pulse, bool(enabled))
 
     def set_period(self, period_ns: int) -> None:
+        if self._upside_down:
+            self.set_pulse(self.state().pulse_ns)
         self._write("period", period_ns)
 
     def set_pulse(self, pulse_ns: int) -> None:
+        self._open()
+        if self._upside_down:
+            self._turn_over()
         self._write("duty_cycle", pulse_ns)
 
     def enable(self) -> None:
@@ -104,19 +137,23 @@ class LinuxPwm:
         while self._files:
             os.close(self._files.popitem()[1])
 
+    def _file(self, name: str) -> int:
+        self._open()
+        return self._files[name]
+
     def _write(self, name: str, value: int) -> None:
         try:
-            os.pwrite(self._files[name], b"%d\n" % value, 0)
+            os.pwrite(self._file(name), b"%d\n" % value, 0)
         except OSError as error:
             raise TransferError(f"{self._name} refuses {name} {value}: {reason(error)}") from None
 
 
 def _find_controller(name: str) -> Path:
+    for controller in sorted(_CONTROLLERS.glob("pwmchip*")):
+        if name in ((controller / "device").resolve().name, node_path(controller / "device")):
+            return controller
     if name.startswith(("/", "pwmchip")):
         return _CONTROLLERS / name
-    for controller in sorted(_CONTROLLERS.glob("pwmchip*")):
-        if (controller / "device").resolve().name == name:
-            return controller
     raise LinkError(f'no PWM controller is named "{name}"; {_IF_MISSING}')
 
 
@@ -134,7 +171,7 @@ def _export(controller: Path, channel: int) -> Path:
         raise
     # udev gives the new files their group a moment after they appear.
     deadline = time.monotonic() + _UDEV_PATIENCE_S
-    files = [folder / name for name in ("period", "duty_cycle", "enable")]
+    files = [folder / name for name in _FILES]
     while not all(os.access(file, os.W_OK) for file in files) and time.monotonic() < deadline:
         time.sleep(0.02)
     return folder

@@ -1,0 +1,19 @@
+import os
+import time
+
+import pytest
+
+
+@pytest.fixture
+def zone():
+    """Sets this process's time zone: central Europe's, until it is called with another."""
+    before = os.environ.get("TZ")
+
+    def set_zone(name):
+        os.environ["TZ"] = name
+        time.tzset()
+
+    set_zone("CET-1CEST,M3.5.0,M10.5.0/3")
+    yield set_zone
+    os.environ.pop("TZ") if before is None else set_zone(before)
+    time.tzset()

@@ -1,0 +1,3 @@
+"""The commands that bring up a board."""
+
+__all__: list[str] = []

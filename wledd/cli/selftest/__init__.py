@@ -1,0 +1,1 @@
+"""`wledctl selftest`: holds the light against what wledd told the chips."""

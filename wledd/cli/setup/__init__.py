@@ -1,0 +1,3 @@
+"""Installing: the system files, man pages and completions."""
+
+__all__: list[str] = []

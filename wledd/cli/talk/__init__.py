@@ -1,0 +1,3 @@
+"""The commands that talk to a running daemon."""
+
+__all__: list[str] = []

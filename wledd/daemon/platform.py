@@ -1,0 +1,74 @@
+"""Where chips, sensors and input are found on a real machine."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wledd.base.seen import Seen
+from wledd.chips.driver import Driver
+from wledd.chips.settings import ChipSettings
+from wledd.core.backlight import Backlight
+from wledd.core.worker import Submit
+from wledd.host.display import Screens
+from wledd.links.base import Hardware
+from wledd.links.linux import LinuxHardware
+from wledd.settings.backlight import BacklightSettings
+from wledd.settings.screen import PresenceSettings
+
+if TYPE_CHECKING:
+    from wledd.frontends.activity import Activity
+    from wledd.host.attention import Input
+    from wledd.host.night import Clock
+
+__all__ = ["Platform", "Stop"]
+
+Stop = Callable[[], None]
+
+
+class Platform:
+    """Where chips and sensors are found. The simulation is the other kind."""
+
+    def __init__(self, trace: bool, runtime_dir: Path | None = None) -> None:
+        self._trace, self._seen = trace, Seen(runtime_dir)
+        self.screens = Screens(seen=self._seen)
+        self._activity: Activity | None = None
+
+    def driver(self, title: str, chip: ChipSettings, backlight: BacklightSettings) -> Driver[Any]:
+        hardware = self._hardware(title, chip, backlight)
+        if self._trace:
+            from wledd.chips.trace import traced
+
+            hardware = traced(hardware, title, chip)
+        return chip.driver(hardware, backlight.strobe)
+
+    def sensor(self, kind: str, name: str) -> str:
+        return name
+
+    def switch(self, settings: PresenceSettings, on_away: Callable[[bool], None]) -> Stop:
+        from wledd.frontends.switches import Switches
+
+        assert settings.switch
+        return Switches(settings.switch, settings.device, on_away, self._seen).close
+
+    def input(
+        self, pattern: str, on_input: Callable[[], None], on_devices: Callable[[], None]
+    ) -> "Input":
+        from wledd.frontends.activity import Activity
+
+        # It closes when its last listener has gone.
+        if not (self._activity and self._activity.listeners):
+            self._activity = Activity()
+        return self._activity.listen(pattern, on_input, on_devices)
+
+    def clock(self, on_change: Callable[[], None]) -> "Clock":
+        from wledd.host.wall_clock import WallClock
+
+        return WallClock(on_change, self._seen)
+
+    def mirror(self, backlight: Backlight, name: str, submit: Submit | None) -> Stop:
+        from wledd.frontends.mirror import Mirror
+
+        return Mirror(backlight, name, submit=submit).close
+
+    def _hardware(self, title: str, chip: ChipSettings, backlight: BacklightSettings) -> Hardware:
+        return LinuxHardware()

@@ -1,0 +1,28 @@
+"""The touch screen of a simulated board."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+__all__ = ["SimTouch"]
+
+
+@dataclass(eq=False)
+class SimTouch:
+    """As one backlight sees it."""
+
+    on_input: Callable[[], None]
+    among: list["SimTouch"]
+    held: bool = False
+
+    def __post_init__(self) -> None:
+        self.among.append(self)
+
+    def readable(self) -> bool:
+        return True
+
+    def hold(self, on: bool) -> bool:
+        self.held = on
+        return True
+
+    def close(self) -> None:
+        self.among.remove(self)

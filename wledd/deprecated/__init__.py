@@ -1,0 +1,3 @@
+"""What earlier releases offered, and wledd itself no longer uses."""
+
+__all__: list[str] = []

@@ -1,0 +1,196 @@
+"""A devicetree in memory, from a .dtb or from a folder as the kernel shows one."""
+
+import os
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from wledd.base.errors import Failure, UsageError
+from wledd.base.text import printable
+
+__all__ = ["Node", "Tree", "TreeError", "parse", "read"]
+
+# A phone's tree is about 1 MiB, with 30,000 properties.
+_MAX_BYTES = 8 * 2**20
+_MAX_ENTRIES = 200_000
+_MAX_DEPTH = 64  # Linux's own limit.
+_MAGIC = b"\xd0\x0d\xfe\xed"
+_INSTEAD = "give the .dtb that the board boots, or run `wledctl import` on the board itself"
+_TOO_LARGE = f"larger than any devicetree (the limit is {_MAX_BYTES >> 20} MiB); {_INSTEAD}"
+
+
+class TreeError(UsageError):
+    def __init__(self, where: object, cause: str) -> None:
+        super().__init__(printable(f"{where}: {cause}"))
+
+
+@dataclass(eq=False)
+class Node:
+    name: str
+    parent: "Node | None"
+    properties: dict[str, bytes] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.path
+
+    @property
+    def path(self) -> str:
+        return f"{self.parent.path.rstrip('/')}/{self.name}" if self.parent else "/"
+
+    @property
+    def phandle(self) -> int | None:
+        return self.cell("phandle") or self.cell("linux,phandle")
+
+    def cells(self, name: str) -> tuple[int, ...]:
+        data = self.properties.get(name, b"")
+        return struct.unpack_from(f">{len(data) // 4}I", data)
+
+    def cell(self, name: str) -> int | None:
+        """As Linux reads one: the first cell, and nothing if the value is shorter."""
+        return next(iter(self.cells(name)), None)
+
+    def strings(self, name: str) -> list[str]:
+        data = self.properties.get(name)
+        return os.fsdecode(data).removesuffix("\0").split("\0") if data else []
+
+    def matches(self, pattern: str) -> bool:
+        """Whether a `compatible` string does. Linux ignores their case."""
+        return any(re.fullmatch(pattern, each, re.I) for each in self.strings("compatible"))
+
+    @property
+    def disabled_by(self) -> "Node | None":
+        """This node, or the nearest one above it, whose status keeps Linux from probing it."""
+        if "status" in self.properties and self.strings("status")[:1] not in (["okay"], ["ok"]):
+            return self
+        return self.parent.disabled_by if self.parent else None
+
+
+class Tree:
+    def __init__(self, source: Path) -> None:
+        self.source = source
+        self.nodes: list[Node] = []
+        self._entries = self._bytes = 0
+
+    def at(self, path: str) -> Node | None:
+        name = path.rpartition("/")[2]
+        return next((n for n in self.nodes if n.name == name and n.path == path), None)
+
+    def by_phandle(self, phandle: int | None) -> Node | None:
+        return self._phandles.get(phandle)
+
+    @cached_property
+    def _phandles(self) -> dict[int | None, Node]:
+        return {node.phandle: node for node in reversed(self.nodes) if node.phandle}
+
+    def naming(self, target: Node, name: str) -> Iterator[Node]:
+        """The nodes whose property `name` points at the target."""
+        if phandle := target.phandle:
+            yield from (node for node in self.nodes if node.cell(name) == phandle)
+
+    def _add_node(self, name: str, parent: Node | None, depth: int) -> Node:
+        self._count(len(name))
+        if depth > _MAX_DEPTH:
+            raise TreeError(self.source, f"nested more than {_MAX_DEPTH} deep; {_INSTEAD}")
+        self.nodes.append(Node(name, parent))
+        return self.nodes[-1]
+
+    def _add_property(self, node: Node, name: str, value: bytes) -> None:
+        self._count(len(name) + len(value))
+        node.properties.setdefault(name, value)
+
+    def _count(self, size: int) -> None:
+        self._entries, self._bytes = self._entries + 1, self._bytes + size
+        if self._entries > _MAX_ENTRIES or self._bytes > _MAX_BYTES:
+            raise TreeError(self.source, _TOO_LARGE)
+
+
+def read(path: Path) -> Tree:
+    try:
+        if not path.is_dir():
+            with path.open("rb") as file:
+                return parse(file.read(_MAX_BYTES + 1), path)
+        if not any((path / name).is_file() for name in ("compatible", "#address-cells")):
+            raise TreeError(path, f"this folder is not a devicetree; {_INSTEAD}")
+        _walk_folder(tree := Tree(path), path, None, 0)
+    except OSError as error:
+        raise TreeError(error.filename or path, f"cannot read it: {error.strerror}") from None
+    return tree
+
+
+def _walk_folder(tree: Tree, folder: Path, parent: Node | None, depth: int) -> None:
+    node = tree._add_node(folder.name if parent else "", parent, depth)
+    for entry in sorted(folder.iterdir()):
+        if entry.is_symlink():
+            continue
+        if entry.is_dir():
+            _walk_folder(tree, entry, node, depth + 1)
+        # The kernel shows these secrets to root alone.
+        elif entry.is_file() and not entry.name.startswith("security-"):
+            with entry.open("rb") as file:
+                tree._add_property(node, entry.name, file.read(_MAX_BYTES + 1))
+
+
+def parse(blob: bytes, source: Path) -> Tree:
+    if refusal := _blob_refusal(blob):
+        raise TreeError(source, refusal)
+    try:
+        import libfdt
+    except ImportError:
+        raise Failure("reading a .dtb needs libfdt; install python3-libfdt") from None
+    tree = Tree(source)
+    try:
+        # libfdt's other functions trust the offsets in a blob.
+        libfdt.check_err(libfdt.fdt_check_full(bytearray(blob), len(blob)))
+        _walk_blob(tree, libfdt.FdtRo(blob), libfdt.QUIET_NOTFOUND, 0, None, 0)
+    except (libfdt.FdtException, SystemError) as error:
+        # The Python binding raises the second for a name that is not UTF-8.
+        cause = "a bad name" if isinstance(error, SystemError) else libfdt.strerror(error.err)
+        raise TreeError(source, f"damaged ({cause}); copy or build it again") from None
+    if any(node.name == "__overlay__" for node in tree.nodes):
+        raise TreeError(source, "an overlay, not a whole tree; merge it first, with fdtoverlay")
+    if tree.at("/images") and tree.at("/configurations"):
+        raise TreeError(source, "a FIT image; take the tree out with `dumpimage -T flat_dt`")
+    return tree
+
+
+def _blob_refusal(blob: bytes) -> str | None:
+    if not blob:
+        return f"the file is empty; {_INSTEAD}"
+    if not _MAGIC.startswith(blob[:4]):
+        # Without its zero bytes, UTF-16 reads as ASCII.
+        start = blob[:65536].replace(b"\0", b"")
+        if re.search(rb"/dts-v1/|/include/|#include|compatible\s*=\s*\"", start):
+            return "devicetree source, not a .dtb; compile it first: dtc -@ -o board.dtb board.dts"
+        if blob.startswith(b"\x1f\x8b"):
+            return "compressed; unpack it first, with gunzip"
+        return f"not a .dtb; {_INSTEAD}"
+    if len(blob) > _MAX_BYTES:
+        return _TOO_LARGE
+    size = 40
+    with suppress(struct.error):
+        size = max(size, *struct.unpack_from(">I", blob, 4))
+    if len(blob) < size:
+        return f"cut short: it has {len(blob)} of {size} bytes; copy it again"
+    if _MAGIC in blob[size:]:
+        return f"several trees in one file; {_INSTEAD}"
+    return None
+
+
+def _walk_blob(
+    tree: Tree, fdt: Any, at_end: Any, offset: int, parent: Node | None, depth: int
+) -> None:
+    node = tree._add_node(fdt.get_name(offset), parent, depth)
+    at = fdt.first_property_offset(offset, at_end)
+    while at >= 0:
+        found = fdt.get_property_by_offset(at)
+        tree._add_property(node, found.name, bytes(found))
+        at = fdt.next_property_offset(at, at_end)
+    at = fdt.first_subnode(offset, at_end)
+    while at >= 0:
+        _walk_blob(tree, fdt, at_end, at, node, depth + 1)
+        at = fdt.next_subnode(at, at_end)

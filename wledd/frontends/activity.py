@@ -1,0 +1,204 @@
+"""Tells that input devices are in use, never how, and keeps a waking touch from the application.
+
+A device can be held by one reader only, so all backlights share this one.
+"""
+
+import asyncio
+import fcntl
+import logging
+import os
+import struct
+from array import array
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from evdev.ecodes import ABS_MT_POSITION_X, EV_ABS, EV_KEY, EV_REL
+from evdev.eventio import EvdevError
+
+from wledd.frontends.input_devices import OpenDevices, capabilities, name_of
+from wledd.frontends.touch_screen import TouchScreen
+
+__all__ = ["Activity"]
+
+log = logging.getLogger(__name__)
+
+_SET_MASK = 0x40104593  # EVIOCSMASK
+# A device in use is looked at this often, however many events it sends. One that is held is looked
+# at sooner, to give it back before the next gesture.
+_REST_S, _HELD_REST_S = 0.5, 0.04
+# A contact that lasts this long is a drop of water or a fault, and must not lock the screen.
+_STUCK_S = 30.0
+# A backlight that a reload replaces is away for a moment, in which a touch must not get through.
+_LINGER_S = 0.5
+
+
+@dataclass
+class _Device:
+    name: str
+    screen: TouchScreen
+    look: asyncio.TimerHandle | None = None
+    wanted_at_s: float = 0.0
+    refused: bool = False
+
+
+class _Listener:
+    def __init__(
+        self,
+        activity: "Activity",
+        pattern: str,
+        on_input: Callable[[], None],
+        on_devices: Callable[[], None],
+    ) -> None:
+        self._activity, self._pattern = activity, pattern
+        self.on_input, self.on_devices = on_input, on_devices
+        self.holding = False
+
+    def hears(self, name: str) -> bool:
+        return fnmatchcase(name, self._pattern)
+
+    def readable(self) -> bool:
+        return any(self.hears(device.name) for device in self._activity.devices.values())
+
+    def hold(self, on: bool) -> bool:
+        if on != self.holding:
+            self.holding = on
+            if not self._activity.settle(self):
+                self.hold(False)
+        return on == self.holding
+
+    def close(self) -> None:
+        self.on_input = self.on_devices = lambda: None
+        asyncio.get_running_loop().call_later(_LINGER_S, self._activity.forget, self)
+
+
+class Activity(OpenDevices):
+    def __init__(self) -> None:
+        self.devices: dict[str, _Device] = {}
+        self.listeners: list[_Listener] = []
+        super().__init__("activity")
+
+    def listen(
+        self, pattern: str, on_input: Callable[[], None], on_devices: Callable[[], None]
+    ) -> _Listener:
+        listener = _Listener(self, pattern, on_input, on_devices)
+        self.listeners.append(listener)
+        self._scan()
+        return listener
+
+    def forget(self, listener: _Listener) -> None:
+        listener.hold(False)
+        self.listeners.remove(listener)
+        for node, device in list(self.devices.items()):
+            if not self._hearing(device.name):
+                self._drop(node)
+        if not self.listeners:
+            self.close()
+
+    def settle(self, listener: _Listener) -> bool:
+        """Take or give back its touch screens. False if one that it wants cannot be had."""
+        nodes = [node for node, device in self.devices.items() if listener.hears(device.name)]
+        return all([self._settle(node) for node in nodes])  # noqa: C419
+
+    def _settle(self, node: str) -> bool:
+        device = self.devices[node]
+        screen, wanted = device.screen, self._wanted(device)
+        if screen.held:
+            device.wanted_at_s = self._loop.time()
+            if not wanted:
+                self._rest(node)
+        elif wanted and screen.is_one and not screen.is_keyboard:
+            try:
+                taken = screen.hold()
+            except OSError as error:
+                if not device.refused:
+                    told = "cannot hold %s: %s; staying lit, since another program may have it"
+                    log.warning(told, device.name, error.strerror)
+                device.refused = True
+                return False
+            device.refused = False
+            self._rest(node)
+            return taken
+        return True
+
+    def _hearing(self, name: str) -> list[_Listener]:
+        return [listener for listener in self.listeners if listener.hears(name)]
+
+    def _wanted(self, device: _Device) -> bool:
+        return any(listener.holding for listener in self._hearing(device.name))
+
+    def _wants(self, entry: Path) -> bool:
+        used_by_hand = (
+            capabilities(entry, "key")
+            or capabilities(entry, "rel")
+            or capabilities(entry, "abs") >> ABS_MT_POSITION_X & 1
+        )
+        return bool(used_by_hand and self._hearing(name_of(entry)))
+
+    def _resync(self, node: str) -> None:
+        if opened := self._open.get(node):
+            try:
+                screen = TouchScreen(opened)
+                # A switch, a lamp or a stick that drifts is no sign of anyone.
+                _ask_only_for(opened.fd, 1 << EV_KEY | 1 << EV_REL | screen.is_one << EV_ABS)
+            except OSError:
+                return self._drop(node)
+            device = self.devices[node] = _Device(opened.name, screen)
+            if screen.is_one and screen.is_keyboard:
+                told = "%s is a keyboard or a power button too, so its waking touch gets through"
+                log.warning(told, device.name)
+            self._settle(node)
+            self._rest(node)
+        elif node in self.devices:
+            device = self.devices.pop(node)
+            if device.look:
+                device.look.cancel()
+        else:
+            return None
+        for listener in self._hearing(device.name):
+            listener.on_devices()
+        return None
+
+    def _take_events(self, node: str) -> None:
+        device = self.devices[node]
+        screen, in_use = device.screen, self._drain(node) or device.screen.touched()
+        if in_use:
+            self._rest(node)
+            for listener in self._hearing(device.name):
+                listener.on_input()
+        stuck = self._loop.time() > device.wanted_at_s + _STUCK_S
+        if screen.held and not self._wanted(device) and (stuck or not in_use):
+            # Without the right to write to it, the next gesture still comes.
+            with suppress(EvdevError):
+                screen.rewind()
+            self._drain(node)
+            if stuck or not screen.touched():
+                screen.release()
+            else:
+                self._rest(node)
+
+    def _drain(self, node: str) -> bool:
+        found = False
+        with suppress(BlockingIOError):
+            while os.read(self._open[node].fd, 1 << 16):
+                found = True
+        return found
+
+    def _rest(self, node: str) -> None:
+        device = self.devices[node]
+        if device.look:
+            device.look.cancel()
+        self._loop.remove_reader(self._open[node].fd)
+        rest_s = _HELD_REST_S if device.screen.held else _REST_S
+        device.look = self._loop.call_later(rest_s, self._look, node)
+
+    def _look(self, node: str) -> None:
+        self._loop.add_reader(self._open[node].fd, self._read, node)
+        self._read(node)
+
+
+def _ask_only_for(descriptor: int, types: int) -> None:
+    mask = array("L", [types])
+    fcntl.ioctl(descriptor, _SET_MASK, struct.pack("IIQ", 0, mask.itemsize, mask.buffer_info()[0]))

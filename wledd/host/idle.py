@@ -1,0 +1,110 @@
+"""Dims a backlight that nobody uses, and then darkens it."""
+
+import asyncio
+import logging
+import math
+
+from wledd.base.events import Throttle
+from wledd.core.backlight import Backlight
+from wledd.core.caps import Cap
+from wledd.core.request import AUTO, Request
+from wledd.host.attention import Attention
+from wledd.settings.kiosk import IdleSettings
+
+__all__ = ["Idle"]
+
+log = logging.getLogger(__name__)
+
+_REASON = "idle"
+# A dimmed level follows the room and the other caps, slowly enough not to catch the eye.
+_FOLLOW_FADE_MS = 5000
+
+
+class Idle:
+    def __init__(self, backlight: Backlight, settings: IdleSettings, attention: Attention) -> None:
+        self._backlight, self._settings, self._attention = backlight, settings, attention
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        self._could_see, self._locked_out = True, False
+        self._follow = Throttle(self._follow_level, 0.1)
+        self._stops = [
+            attention.roused.listen(self._on_roused),
+            attention.reasons_changed.listen(self._on_reasons),
+            attention.devices_changed.listen(self._on_devices),
+            backlight.asked.listen(self._on_request),
+            backlight.changed.listen(self._on_changed),
+            self._follow.cancel,
+        ]
+        self._look()
+        self._reach(backlight.memory.idle_s)
+
+    def close(self) -> None:
+        for stop in self._stops:
+            stop()
+        if self._timer:
+            self._timer.cancel()
+
+    def _on_roused(self) -> None:
+        self._locked_out = False
+        self._reach(0)
+
+    def _on_reasons(self, withdrawn: bool) -> None:
+        if withdrawn:
+            self._reach(0, fade_ms=0)
+
+    def _on_request(self, request: Request) -> None:
+        if request.cause != AUTO:
+            self._reach(0, request.fade_ms)
+
+    def _on_devices(self) -> None:
+        if self._look():
+            self._on_roused()
+
+    def _look(self) -> bool:
+        """Whether sight of the input has come or gone."""
+        before, self._could_see = self._could_see, self._attention.can_see
+        if before and not self._could_see:
+            told = "%s: staying lit: no input device named %r can be read; waiting for one"
+            log.warning(told, self._backlight.name, self._settings.device)
+        return before != self._could_see
+
+    def _reach(self, idle_s: float, fade_ms: int | None = None) -> None:
+        """Show what goes with having been idle for this long, and wait for the next stage."""
+        backlight, settings = self._backlight, self._settings
+        dim_s, off_s = settings.dim_after_s or math.inf, settings.off_after_s or math.inf
+        counting = self._could_see and not backlight.kept_awake
+        idle_s = idle_s if counting else 0
+        if idle_s >= off_s:
+            # A program that has the screen to itself hides its use too, so dimming would be blind.
+            self._locked_out = not self._attention.darken(_REASON)
+            idle_s = 0 if self._locked_out else idle_s
+        if idle_s >= dim_s and not self._locked_out:
+            backlight.set_cap(_REASON, self._cap())
+        else:
+            fade_ms = backlight.settings.fade_ms if fade_ms is None else fade_ms
+            backlight.set_cap(_REASON, None, fade_ms)
+        if idle_s < off_s:
+            backlight.set_dark(_REASON, False)
+        backlight.set_sensor_failed("input", self._locked_out or not self._could_see)
+        if idle_s != backlight.memory.idle_s:
+            backlight.memory.idle_s = idle_s
+            backlight.memory.noted.emit()
+        if self._timer:
+            self._timer.cancel()
+        if counting and (later := [s for s in (dim_s, off_s) if idle_s < s < math.inf]):
+            self._timer = self._loop.call_later(later[0] - idle_s, self._reach, later[0])
+
+    def _cap(self) -> Cap:
+        backlight, curve = self._backlight, self._backlight.scale.curve
+        shown = backlight.caps.target(backlight.brightness, without=_REASON)
+        percent = curve.percent_at(min(shown, backlight.scale.peak_limit()))
+        level = curve.cap_at(percent * self._settings.dim_percent / 100)
+        return Cap(max(level, backlight.settings.lowest_auto_brightness), _REASON, held=True)
+
+    def _on_changed(self) -> None:
+        if (cap := self._backlight.caps.get(_REASON)) and cap != self._cap():
+            self._follow.request()
+
+    def _follow_level(self) -> None:
+        if _REASON in self._backlight.caps:
+            self._backlight.set_cap(_REASON, self._cap(), _FOLLOW_FADE_MS)

@@ -1,0 +1,140 @@
+"""The time of day: whether it can be believed, and an alarm that follows it when it is set."""
+
+import asyncio
+import ctypes
+import errno
+import logging
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from wledd.base.inotify import CLOSE_WRITE, Inotify
+from wledd.base.seen import Seen
+
+__all__ = ["WallClock"]
+
+log = logging.getLogger(__name__)
+
+_ZONE = Path("/etc/localtime")
+_RTCS = Path("/sys/class/rtc")
+# At boot, systemd, fake-hwclock and Yocto move the clock on to the time that these were written.
+_STAMPS = (
+    "/var/lib/systemd/timesync/clock",
+    "/usr/lib/clock-epoch",
+    "/etc/fake-hwclock.data",
+    "/etc/timestamp",
+)
+_EARLIEST = 1_735_689_600  # 2025. A clock that has lost its power starts long before.
+_KNOWN = "time"
+
+_ABSOLUTE, _CANCEL_ON_SET = 1, 2
+_MOVED_TO, _CREATE, _DELETE = 0x80, 0x100, 0x200
+_UNSYNCHRONISED_US = 16_000_000
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+class WallClock:
+    """`on_change` is called at the alarm, after a resume, and when the time or the zone is set."""
+
+    def __init__(self, on_change: Callable[[], None], seen: Seen | None) -> None:
+        """`seen` remembers for this boot that the time is known. With None, it is believed."""
+        self._on_change, self._seen = on_change, seen
+        self._loop = asyncio.get_running_loop()
+        self._booted_at = _booted_at()
+        self._alarm = _libc.timerfd_create(time.CLOCK_REALTIME, os.O_NONBLOCK | os.O_CLOEXEC)
+        if self._alarm < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        self._loop.add_reader(self._alarm, self._on_alarm)
+        self._zone: Inotify | None = None
+        try:
+            self._zone = Inotify()
+            self._loop.add_reader(self._zone.fd, self._on_zone, self._zone)
+        except OSError as error:
+            log.warning("cannot watch %s: %s; restart wledd if it changes", _ZONE, error.strerror)
+        self._read_zone()
+        # It must be running before the time is first read, or a step in between would be missed.
+        self.set_alarm(time.time() + 86_400)
+
+    def now(self) -> float:
+        return time.time()
+
+    def known(self) -> bool:
+        if self._seen is None:
+            return True
+        if _KNOWN not in self._seen and (_synchronised() or _kept_by_battery()):
+            self._seen.add(_KNOWN)
+        return _KNOWN in self._seen and self.now() >= _EARLIEST
+
+    def set_alarm(self, at: float) -> None:
+        # A 32-bit system has the first, and in the second its time ends in 2038.
+        wide = getattr(_libc, "__timerfd_settime64", None)
+        times = ((ctypes.c_int64 if wide else ctypes.c_long) * 4)(0, 0, int(at), 0)
+        flags = _ABSOLUTE | _CANCEL_ON_SET
+        result = (wide or _libc.timerfd_settime)(self._alarm, flags, times, None)
+        # The clock has just been set, and the kernel tells of that only once.
+        if result < 0 and ctypes.get_errno() == errno.ECANCELED:
+            self._loop.call_soon(self._on_alarm)
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._alarm)
+        os.close(self._alarm)
+        self._alarm = -1
+        if self._zone:
+            self._loop.remove_reader(self._zone.fd)
+            self._zone.close()
+
+    def _on_alarm(self) -> None:
+        if self._alarm < 0:
+            return
+        with suppress(OSError):
+            os.read(self._alarm, 8)
+        before, self._booted_at = self._booted_at, _booted_at()
+        was_set = abs(self._booted_at - before) > 1 and self.now() >= _EARLIEST
+        if was_set and self._seen is not None and not _restored():
+            self._seen.add(_KNOWN)
+        self._on_change()
+
+    def _on_zone(self, inotify: Inotify) -> None:
+        if list(inotify.events()):
+            self._read_zone()
+            self._on_change()
+
+    def _read_zone(self) -> None:
+        """The file is replaced, not written, and a read-only root links it to somewhere else."""
+        path = _ZONE
+        with suppress(OSError):
+            for _ in range(8):
+                if self._zone:
+                    self._zone.watch(path.parent, _MOVED_TO | _CREATE | _DELETE | CLOSE_WRITE)
+                path = path.parent / path.readlink()
+        time.tzset()
+
+
+def _booted_at() -> float:
+    """Only setting the clock moves this. Sleep and slewing do not."""
+    return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def _synchronised() -> bool:
+    """By the kernel's bound on the error, which every NTP client lowers."""
+    timex = (ctypes.c_long * 64)()
+    return bool(_libc.adjtimex(timex) >= 0 and timex[3] < _UNSYNCHRONISED_US)
+
+
+def _kept_by_battery() -> bool:
+    for rtc in _RTCS.glob("rtc*/since_epoch"):
+        with suppress(OSError, ValueError):
+            if int(rtc.read_text()) >= _EARLIEST:
+                return True
+    return False
+
+
+def _restored() -> bool:
+    """Whether the clock has only been moved on to when the system last ran."""
+    for stamp in _STAMPS:
+        with suppress(OSError):
+            if abs(time.time() - Path(stamp).stat().st_mtime) < 10:
+                return True
+    return False

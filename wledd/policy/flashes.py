@@ -1,0 +1,87 @@
+"""Counts the flashes of one light: each rise of a tenth of full light, after a fall of as much."""
+
+import math
+from dataclasses import dataclass, field
+
+__all__ = ["BARELY", "SURE_SWING", "WINDOW_S", "Flashes"]
+
+# Next to no light, from a chip that is on.
+BARELY = 1e-9
+
+# A second, and the time that a chip may take to show what it was sent.
+WINDOW_S = 1.05
+# A hair under a tenth, since no current is known exactly.
+_SWING = 0.098
+_NEARLY = _SWING - 1e-6
+# For the same reason a rise below this may not be a flash yet.
+_WHOLE_SWING = 0.11
+# A rise of this much is a flash beyond doubt.
+SURE_SWING = 0.15
+_MOST_KEPT = 30
+_RECORD_STEP = 0.02
+
+
+@dataclass
+class Flashes:
+    """Light is in any unit, and `full` is full light in that unit."""
+
+    times_s: list[float] = field(default_factory=list)
+    fallen: bool = False
+    peak: float = 0.0
+    trough: float = -math.inf
+
+    def see(self, light: float, full: float, now_s: float, lag_s: float = 0.0) -> None:
+        """A rise may take `lag_s` more to show."""
+        if self._completes(light, full):
+            self.times_s = [*self.times_s[1 - _MOST_KEPT :], now_s + lag_s]
+            self.fallen, self.peak = False, light
+        elif light > self.peak:
+            # The fall before it may never have shown, and then only now is this rise a flash.
+            self.peak = light
+            self.may_show_at(now_s + lag_s)
+        elif self.fallen:
+            self.trough = min(self.trough, light)
+        elif self.peak - light >= _SWING * full:
+            # A ramp that is cut short leaves its rise to be finished later.
+            under_way = now_s < max(self.times_s, default=now_s)
+            unfinished = under_way and self.trough < light < self.trough + _WHOLE_SWING * full
+            # Even so, only a further rise may complete it, and never this fall.
+            self.trough = max(self.trough, light - _NEARLY * full) if unfinished else light
+            self.fallen = True
+
+    def pass_by(self, most: float, light: float, full: float, now_s: float, lag_s: float) -> None:
+        """See a light, with `most` on the way to it. If that never showed, the old rise goes on."""
+        unfinished = self.fallen and light < self.trough + _WHOLE_SWING * full
+        rising_from = self.trough if unfinished else light
+        for seen in most, light:
+            self.see(seen, full, now_s, lag_s)
+        if self.fallen and most > light:
+            self.trough = max(min(self.trough, rising_from), BARELY)
+
+    def may_show_at(self, when_s: float) -> None:
+        """The newest flash may be whole only then. Not if the light has gone out since."""
+        if self.times_s and not (self.fallen and self.trough == 0):
+            self.times_s = [*self.times_s[:-1], max(self.times_s[-1], when_s)]
+
+    def doubt(self, light: float) -> None:
+        """What was shown before this light is not known, and may have been brighter."""
+        if not self.fallen:
+            self.fallen, self.trough = True, light
+
+    def record(self, full: float) -> tuple[list[float], float | None]:
+        """For `resume`. The trough is rounded down, so that a fade seldom changes this."""
+        step = _RECORD_STEP * full
+        return self.times_s, self.trough // step * step if self.fallen else None
+
+    def resume(self, times_s: list[float], trough: float | None, full: float) -> None:
+        self.times_s, self.fallen, self.peak = [*map(float, times_s)], trough is not None, full
+        self.trough = -math.inf if trough is None else float(trough)
+
+    def allowed_from_s(self, light: float, full: float, most: int) -> float:
+        """When this light may first be shown, with at most so many flashes in any second."""
+        if len(self.times_s) < most or not self._completes(light, full):
+            return -math.inf
+        return self.times_s[-most] + WINDOW_S
+
+    def _completes(self, light: float, full: float) -> bool:
+        return self.fallen and light - self.trough >= _SWING * full

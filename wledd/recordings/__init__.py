@@ -1,0 +1,3 @@
+"""Reads light recordings. The daemon never imports this."""
+
+__all__: list[str] = []
