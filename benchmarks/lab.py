@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks import subjects
 from tests.live import Daemon, PrivateBus, eventually
-from wledd.bus import connect
+from wledd.dbus.connection import connect
 
 NEVER = "no such operation"
 

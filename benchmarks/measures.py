@@ -10,14 +10,14 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks import subjects
-from tests.boards import MP3318, board
-from wledd.bus import NAME, ROOT
+from tests.boards import MP3309C, MP3318, board
+from wledd.dbus.connection import NAME, ROOT
 
 SAMPLES = 300
 # Like a person: each request finds the daemon at rest.
 PAUSE_S = 0.03
-# Alternating between these changes both of the MP3318's level registers.
-LEVELS = (200, 801)
+# Alternating between these changes both of the MP3318's level registers, and is no flash.
+LEVELS = (400, 451)
 FIRST_WRITE, LAST_WRITE, ENABLE = "write 0x18", "write 0x19", "write 0x10=0x0d"
 
 
@@ -64,7 +64,7 @@ async def dbus(lab):
 
 async def seated(lab):
     command = ["tests/system/run", "debian13", "tests/system/bench_seated.py", "--capture=no"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     for way, what, target in (
         ("busctl", "by busctl, whole process", 1),
         ("new", "on a new connection", 1),
@@ -164,7 +164,7 @@ async def idle(lab):
         for what, settings, command, target in (
             ("lit", {}, ["on"], 5),
             ("off", {}, ["off"], 0.2),
-            ("lit, following the display", {"display": {}}, ["on"], 6),
+            ("lit, following the display", {"display": {}}, ["on"], 5),
             ("dark with the display", {"display": {}}, ["sim", "screen", "off"], 6),
         ):
             with lab.wledd(board(**settings), **systemd_says) as wledd:
@@ -217,16 +217,25 @@ async def fading_cpu_percent(lab, count, environment):
 
 async def fades(lab):
     # A model does the work of the silicon, and of a judge, inside the measured process.
-    for chip, environment in ("a chip model", {}), ("plain memory", {"BENCH_PLAIN_MEMORY": "1"}):
+    for chip, environment, most_ratio, most_percent in (
+        ("a chip model", {}, 2.5, 50),
+        ("plain memory", {"BENCH_PLAIN_MEMORY": "1"}, 2, 30),
+    ):
         ours, theirs = [], []
         for _ in range(3):
             ours.append(await fading_cpu_percent(lab, 1, environment))
             with lab.python(subjects.BARE_FADE) as bare:
                 bare.next_time()
                 theirs.append(await cpu_percent(bare))
-        yield Row(f"Processor time of one fade, on {chip}", median(ours), median(theirs), "%", 2.5)
+        one = f"Processor time of one fade, on {chip}"
+        yield Row(one, median(ours), median(theirs), "%", most_ratio)
         forty = await fading_cpu_percent(lab, 40, environment)
-        yield Row(f"Processor time of 40 fades, on {chip}", forty, None, "%", 50)
+        yield Row(f"Processor time of 40 fades, on {chip}", forty, None, "%", most_percent)
+    with lab.wledd(board(MP3309C, curve="chip-steps", default_brightness=1)) as wledd:
+        lab.wait_until_serving()
+        await set_brightness(lab.client, 31, 60_000)
+        percent = await cpu_percent(wledd)
+    yield Row("Processor time of a 60 s fade over 31 steps", percent, None, "%", 0.5)
 
 
 ALL = (seated, keys, dbus, file, fades, start, idle, backlog)

@@ -6,8 +6,8 @@ import os, sys, time
 from wledd.cli.wledd import main
 from wledd.sim.board import SimBoard
 
-def probe(operation):
-    if os.environ["BENCH_PROBE"] in operation:
+def probe(operation, wanted=os.environ["BENCH_PROBE"]):
+    if wanted in operation:
         os.write(1, b"%.7f\\n" % time.monotonic())
 
 def init(self, plain=SimBoard.__init__):
@@ -43,7 +43,7 @@ asyncio.run(main())
 
 BARE_INOTIFY = """
 import asyncio, os, sys, time
-from wledd.inotify import CLOSE_WRITE, Inotify
+from wledd.base.inotify import CLOSE_WRITE, Inotify
 
 def notice():
     for _ in inotify.events():

@@ -2,17 +2,16 @@
 
 import argparse
 import sys
-from collections import Counter, defaultdict
 from pathlib import Path
 
-from benchmarks.light import measures
+from benchmarks.light import choice, measures
 from benchmarks.light.android import AOSP, PIXEL, android
 from benchmarks.light.screens import wledd
-from wledd.cli.traces import read_trace
-from wledd.errors import UsageError
+from wledd.base.errors import UsageError
 from wledd.policy.evidence import Tuning
+from wledd.recordings.traces import read_trace
 
-COLUMNS = ("adjust", "big", "undone", "dim_s", "glare_s", "up_s", "down_s", "error")
+COLUMNS = tuple(choice.TARGETS)
 MEAN_OVER = {"up_s": "ups", "down_s": "downs", "error": "seconds"}
 BASELINE = "aosp model"
 
@@ -20,15 +19,15 @@ BASELINE = "aosp model"
 def tunings(vary):
     usual = Tuning()
     yield "wledd", usual
-    for name in usual._fields if vary else ():
+    for name in (field for field in usual._fields if vary and getattr(usual, field)):
         for factor in 0.8, 1.2:
             yield f"{name} × {factor}", usual._replace(**{name: getattr(usual, name) * factor})
 
 
-def screens(trace, lux, vary):
+def screens(trace, lux, tunings):
     yield BASELINE, android(lux, AOSP)
     yield "pixel model", android(lux, PIXEL)
-    for name, tuning in tunings(vary):
+    for name, tuning in tunings:
         yield name, wledd(trace, len(lux), tuning)
 
 
@@ -49,16 +48,25 @@ def main():
     )
     parser.add_argument("traces", nargs="+", type=Path, help="as `wledctl replay` reads them")
     parser.add_argument("--vary", action="store_true", help="also move each constant by 20 %%")
+    parser.add_argument("--leave-out", action="store_true", help=choice.__doc__)
     arguments = parser.parse_args()
-    totals = defaultdict(Counter)
+    if arguments.leave_out and len(arguments.traces) < 2:
+        parser.error("--leave-out needs two recordings or more")
+    shown = dict(tunings(arguments.vary))
+    tried = shown | dict(choice.candidates() if arguments.leave_out else ())
+    scores = []
     for path in arguments.traces:
         try:
             trace = read_trace(path, tell=lambda note: print(note, file=sys.stderr))
         except UsageError as error:
             sys.exit(str(error))
         lux = measures.ticks(zip(*trace, strict=True))
-        for name, counts in measures.measure(lux, screens(trace, lux, arguments.vary)):
-            totals[name].update(counts)
+        scores.append(dict(measures.measure(lux, screens(trace, lux, tried.items()))))
+    totals = {name: choice.pooled(scores, name) for name in (BASELINE, "pixel model", *shown)}
+    if arguments.leave_out:
+        totals["each left out in turn"] = choice.left_out(scores, BASELINE)
+        best = choice.best(scores, BASELINE)
+        totals[f"chosen on all: {best}"] = choice.pooled(scores, best)
     print(f"| (share of the {BASELINE}) | {' | '.join(COLUMNS)} |\n|{'---|' * (len(COLUMNS) + 1)}")
     for name, total in totals.items():
         print(f"| {name} | {' | '.join(cell(total, totals[BASELINE], c) for c in COLUMNS)} |")

@@ -5,14 +5,14 @@ import random
 from benchmarks.light.android import AOSP, android
 from benchmarks.light.measures import HZ
 from benchmarks.light.screens import wledd
-from wledd.cli.plot import Plot
-from wledd.cli.traces import Trace
+from wledd.cli.bringup.plot import Plot
+from wledd.recordings.traces import Trace
 
 ROOM, GLINT, SHADOW, OUTDOORS, TREE, HALL, DARK = 80, 6000, 4, 7000, 900, 300, 0
 # (lux, seconds)
 SCENES = [
     *[(ROOM, 15), (GLINT, 0.5), (ROOM, 10), (SHADOW, 2), (ROOM, 12)],
-    *[(OUTDOORS, 25), (TREE, 3), (OUTDOORS, 6), (TREE, 3), (OUTDOORS, 14)],
+    *[(OUTDOORS, 20), *[(TREE, 4), (OUTDOORS, 4)] * 8, (OUTDOORS, 16)],
     *[(HALL, 30), (DARK, 25), (ROOM, 25)],
 ]
 

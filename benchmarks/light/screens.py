@@ -1,7 +1,7 @@
 """The screen that `wledctl replay` gives with default settings, at the scorer's ticks."""
 
 from benchmarks.light.measures import ticks
-from wledd.cli.replay import run
+from wledd.cli.bringup.replay import run
 from wledd.policy.ambient import DEFAULT_CURVE, SAMPLE_INTERVAL_S, AmbientPolicy
 
 
