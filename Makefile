@@ -3,9 +3,9 @@ BIN := .venv/bin
 
 # systemd-python and evdev compile. The rest are the real clients and tools that the tests run.
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
-	brightnessctl git light man-db mount systemd util-linux zsh
+	brightnessctl device-tree-compiler git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test lint test-system test-arm64 test-desktop deb soak bench docs install uninstall clean
+.PHONY: demo test lint test-system test-arm64 test-armhf test-desktop deb soak bench docs install uninstall clean
 
 demo: .venv/.run
 	@$(BIN)/wledctl demo
@@ -23,7 +23,10 @@ test-system: .venv/.test
 	tests/system/run debian13 debian13-packages debian12
 
 test-arm64: .venv/.test
-	tests/system/run arm64 arm64-packages
+	tests/system/run arm64 arm64-moving arm64-panel arm64-packages
+
+test-armhf: .venv/.test
+	tests/system/run armhf armhf-panel
 
 test-desktop: .venv/.test
 	tests/system/run desktop

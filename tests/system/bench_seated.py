@@ -6,7 +6,7 @@ from tests.system.guest import output
 
 CLIENT = """
 import asyncio, statistics, subprocess, time
-from wledd.bus import NAME, ROOT, connect
+from wledd.dbus.connection import NAME, ROOT, connect
 
 LOGIND = "org.freedesktop.login1"
 CALLS = (

@@ -13,6 +13,7 @@ from tests.system.guest import (
     CONFIG,
     DEBS,
     STATE,
+    THIS_BOOT,
     Board,
     Daemon,
     Trace,
@@ -61,7 +62,8 @@ def daemon(board):
     daemon.reset()
     print(daemon.journal())
     CONFIG.write_bytes(config)
-    shutil.rmtree(STATE, ignore_errors=True)
+    for remembered in (STATE, THIS_BOOT):
+        shutil.rmtree(remembered, ignore_errors=True)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ CHECKOUT = Path(__file__).parents[2]
 DEBS = Path("/share/debs")
 CONFIG = Path("/etc/wledd/wledd.toml")
 STATE = Path("/var/lib/wledd")
+THIS_BOOT = Path("/run/wledd/boot")
 TREE = Path("/run/wledd/backlight")
 BACKLIGHTS = Path("/sys/class/backlight")
 BUS_NAME = "org.wledd.Backlight1"
@@ -35,6 +36,13 @@ def output(*command, user="root"):
 
 def apt(*arguments):
     return output("apt-get", "--yes", "--quiet", *arguments)
+
+
+def break_virtualenv():
+    """As an upgrade of Debian does: its packages are now those of an earlier Python."""
+    (library,) = Path("/opt/wledd/lib").iterdir()
+    library.rename(library.with_name("python3.9"))
+    assert "ModuleNotFoundError" in run("/opt/wledd/bin/wledctl", "--help", check=False).stderr
 
 
 def wait_for(condition, timeout_s=60):

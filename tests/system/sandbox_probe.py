@@ -12,7 +12,7 @@ from pathlib import Path
 
 from systemd import daemon
 
-from wledd.inotify import MODIFY, Inotify
+from wledd.base.inotify import MODIFY, Inotify
 
 RUNTIME = Path("/run/wledd")
 

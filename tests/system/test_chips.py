@@ -147,6 +147,37 @@ def test_pwm_dimming(daemon, board, trace, chip, period_ns, duty):
     assert pwm_states(trace, 2)[-1] == (period_ns, pytest.approx(duty * period_ns, rel=0.003), 1)
 
 
+def test_a_full_duty_that_reads_back_inversed_is_taken_over_with_no_blink(daemon, board, trace):
+    channel = Path("/sys/class/pwm", board.pwm_chip, "pwm3")
+    if not channel.exists():
+        (channel.parent / "export").write_text("3")
+        run("udevadm", "settle")
+    for name, value in (("period", 50_000), ("duty_cycle", 0), ("polarity", "inversed")):
+        (channel / name).write_text(str(value))
+    (channel / "enable").write_text("1")
+    trace.clear()
+    wiring = {"pwm": {"chip": board.pwm_chip, "channel": 3}, "max_current_ma": 20}
+    daemon.start(boards.board(boards.MP3312L_PWM | wiring, default_brightness=1000))
+    daemon.busctl("set-property", "Brightness", "u", 1000)
+    wait_for(lambda: daemon.get("ActualBrightness") == 1000)
+    assert pwm_states(trace, 3) == []
+    daemon.busctl("set-property", "Brightness", "u", 500)
+    wait_for(lambda: daemon.get("ActualBrightness") == 500)
+    states = pwm_states(trace, 3)
+    assert states[-1] == (50_000, pytest.approx(25_225, rel=0.003), 1)
+    assert all(enabled for _, _, enabled in states)
+    assert (channel / "polarity").read_text() == "normal\n"
+
+
+def test_a_lit_mp3309c_is_taken_over_with_en_set_throughout(daemon, board, trace):
+    # Step 13, with DIMS set and another over-voltage point.
+    board.i2cset(MP3309C, 0x00, 0xD8), board.i2cset(MP3309C, 0x01, 0x68)
+    trace.clear()
+    daemon.start(boards.board(boards.MP3309C | {"i2c_bus": board.i2c_bus}, default_brightness=220))
+    wait_for(lambda: daemon.get("ActualBrightness") == 220)
+    assert set(trace.i2c_writes(MP3309C)) == {(0x01, 0x30), (0x00, 0xD8)}
+
+
 def test_what_the_uart_sent_decodes_to_the_level(daemon, board):
     earlier = len(board.uart_bytes())
     daemon.start(boards.board(boards.MP3312L | {"uart": board.uart}, fault_poll_ms=60_000))
@@ -196,7 +227,7 @@ def test_what_spidev_sent_decodes_to_the_level(daemon, board, trace):
 def test_probe_writes_nothing_and_dump_goes_through_the_daemon(daemon, board, trace):
     draft = output("wledctl", "probe", "--i2c-bus", board.i2c_bus)
     assert re.findall(r"# 0x\w\w (\w+): (\w+)", draft) == [
-        ("mp3314a", "sure"),
+        ("mp3314a", "likely"),  # A plain MP3314 has the same ID.
         ("mp3309c", "likely"),
         ("mp3318", "sure"),
     ]

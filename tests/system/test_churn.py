@@ -6,6 +6,9 @@ from pathlib import Path
 
 from evdev import UInput
 from evdev.ecodes import EV_KEY, KEY_BRIGHTNESSUP
+from jeepney import DBusAddress, new_method_call
+from jeepney.io.blocking import open_dbus_connection
+from jeepney.wrappers import unwrap_msg
 
 from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, output, run, wait_for
 
@@ -21,6 +24,15 @@ def size(process):
     return len(list(Path(f"/proc/{process}/fd").iterdir())), threads, resident
 
 
+def call_as_a_new_client(level):
+    """In this process, since starting one is slow in the guest."""
+    panel = DBusAddress(f"{MANAGER_PATH}/panel", BUS_NAME, BUS_NAME)
+    with open_dbus_connection("SYSTEM", auth_timeout=60) as bus:
+        unwrap_msg(
+            bus.send_and_get_reply(new_method_call(panel, "SetBrightness", "uu", (level, 0)))
+        )
+
+
 def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
     def config(number):
         # Each reload has a thermometer, and so a thread, of its own.
@@ -34,8 +46,8 @@ def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
         """)
 
     def churn(first, calls):
-        levels = f"seq {calls} | awk '{{ print $1 % 1000 }}'"
-        run("sh", "-ec", f"{levels} | xargs -P3 -I@ {CALL} @ 0", timeout_s=1500)
+        for number in range(calls):
+            call_as_a_new_client(number % 1000)
         run("sh", "-ec", f"for n in $(seq 10); do {CALL} 9 0; done", user="seated")
         for number in range(first, first + 5):
             daemon.configure(config(number))

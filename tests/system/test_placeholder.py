@@ -4,7 +4,7 @@ import select
 
 import pytest
 
-from tests.system.guest import BACKLIGHTS, output, run
+from tests.system.guest import BACKLIGHTS, output, run, wait_for
 
 CHANGE = "change@/devices/platform/wledd-placeholder/backlight/wledd"
 
@@ -36,6 +36,22 @@ def test_a_power_change_wakes_poll(placeholder, watched):
         assert poll.poll(0)
 
 
+def test_its_scale_follows_the_boards_curve(placeholder, daemon, board):
+    scale, config = placeholder / "scale", board.panel_config('mirror = "wledd"')
+    assert scale.read_text() == "non-linear\n"
+    daemon.start(config)
+    wait_for(lambda: scale.read_text() == "linear\n")
+    daemon.configure(config.replace('curve = "linear"', ""))
+    daemon.systemctl("reload")
+    wait_for(lambda: scale.read_text() == "non-linear\n")
+
+
+@pytest.mark.parametrize("name", ["scale", "bl_power"])
+def test_a_word_that_means_nothing_is_refused(placeholder, name):
+    with pytest.raises(OSError, match="Invalid argument"):
+        (placeholder / name).write_text("steep")
+
+
 def test_installing_again_leaves_the_device_in_place(placeholder, uevents):
     run("wledctl", "install", "--placeholder", "wledd", "--placeholder-max", 255)
     assert not [event for event in uevents() if event.startswith("remove@/devices/platform/wledd")]
@@ -45,7 +61,6 @@ def test_installing_other_names_replaces_the_devices(placeholder):
     names = ("--placeholder", "left", "--placeholder", "right-eye")
     run("wledctl", "install", *names, "--placeholder-max", 4095)
     maxima = {path.name: (path / "max_brightness").read_text() for path in BACKLIGHTS.iterdir()}
-    maxima.pop("lcd", None)  # The arm64 guest's devicetree has one of its own.
     assert maxima == {"left": "4095\n", "right-eye": "4095\n"}
 
 

@@ -1,6 +1,10 @@
 """The light follows real sway on the virtual panel, and a lid, and a face."""
 
+import os
 import re
+import shutil
+import time
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -8,7 +12,8 @@ from evdev import UInput
 from evdev.ecodes import EV_SW, SW_LID
 
 from tests import boards
-from tests.system.guest import MP3314A, output, run, wait_for
+from tests.system.guest import MP3314A, Unit, output, run, wait_for
+from tests.system.kms import Kms
 from tests.system.seat import card_holders, connector, switch_to
 
 TRACING = Path("/sys/kernel/tracing")
@@ -19,6 +24,12 @@ FULL_SCALE_MA = 50 * 40 / 36.5
 def headset(board, strobe=boards.PANEL, **settings):
     chip = boards.MP3314A | {"i2c_bus": board.i2c_bus}
     return boards.board(chip, strobe=strobe, **{"default_brightness": 1000} | settings)
+
+
+def steady(board, **settings):
+    """The same chip with no strobe, so with no use for the display's modes."""
+    chip = boards.MP3314A | {"i2c_bus": board.i2c_bus, "max_current_ma": 20}
+    return boards.board(chip, **settings or {"display": {}})
 
 
 def lit(board):
@@ -66,10 +77,171 @@ def test_sway_starts_restarts_and_switches_terminal_after_wledd(daemon, board, s
 
 
 @pytest.fixture
+def kms(unplug_panel, daemon):
+    with closing(Kms()) as kms:
+        kms.commit()
+        yield kms
+    daemon.systemctl("stop")
+
+
+@pytest.fixture(scope="session")
+def self_refresh_module(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("module")
+    shutil.copy(Path(__file__).with_name("self_refresh.c"), folder)
+    (folder / "Kbuild").write_text("obj-m := self_refresh.o\n")
+    run("make", "-C", f"/lib/modules/{os.uname().release}/build", f"M={folder}", "modules")
+    return folder / "self_refresh.ko"
+
+
+@pytest.fixture
+def self_refresh(self_refresh_module, kms):
+    """Gives a function that ends it early."""
+    run("insmod", self_refresh_module)
+    with ExitStack() as loaded:
+        loaded.callback(run, "rmmod", "self_refresh")
+        yield loaded.close
+
+
+def switchings(trace):
+    """Whether the chip was left on, by each write that can change that."""
+    return [bool(value & 1) for register, value in trace.i2c_writes(MP3314A) if register == 2]
+
+
+def wledd_holds_card():
+    return not all(master for _, master in card_holders())
+
+
+def add_probe(name, place):
+    if not (TRACING / "events/kprobes" / name).exists():
+        run("sh", "-c", f'echo "$1" >>{TRACING}/kprobe_events', "sh", f"p:{name} {place}")
+
+
+@contextmanager
+def kernel_calls(trace, function):
+    """Gives a function that counts the calls, of anyone, so far."""
+    event = TRACING / "events/kprobes" / function / "enable"
+    add_probe(function, function)
+    trace.clear()
+    event.write_text("1")
+    try:
+        yield lambda: len(trace.lines(f" {function}: "))
+    finally:
+        event.write_text("0")
+
+
+def test_it_stays_lit_through_a_thousand_commits(daemon, board, kms, trace):
+    daemon.start(steady(board))
+    wait_for(lambda: lit(board))
+    with kernel_calls(trace, "drm_atomic_helper_update_legacy_modeset_state") as commits:
+        for number in range(1000):
+            kms.commit(90 if number // 10 % 2 else 60)
+        assert commits() >= 1000
+    assert all(switchings(trace)) and lit(board)
+    kms.blank(True)
+    wait_for(lambda: not all(switchings(trace)))
+
+
+@pytest.mark.parametrize("config", [steady, lambda board: headset(board, display={})])
+def test_self_refresh_is_not_blanking(daemon, board, kms, self_refresh, trace, config):
+    def still():
+        wait_for(lambda: (connector("enabled"), connector("dpms")) == ("enabled", "Off"))
+
+    still()
+    daemon.start(config(board))
+    wait_for(lambda: lit(board))
+    trace.clear()
+    for _ in range(30):
+        kms.commit()
+        still()
+    time.sleep(1)
+    assert all(switchings(trace)) and lit(board)
+    kms.disable()
+    wait_for(lambda: not lit(board))
+    kms.commit()
+    still()
+    wait_for(lambda: lit(board))
+    # The kernel's timer would take even a blanked screen into self refresh, and call it active.
+    self_refresh()
+    kms.blank(True)
+    # sysfs now reads as it did in self refresh.
+    still()
+    wait_for(lambda: not lit(board))
+
+
+def test_a_blanked_card_is_left_alone(daemon, board, kms, trace):
+    daemon.start(headset(board, display={}))
+    wait_for(lambda: lit(board) and wledd_holds_card())
+    kms.blank(True)
+    wait_for(lambda: not lit(board) and not wledd_holds_card())
+    with (
+        kernel_calls(trace, "drm_ioctl") as ioctls,
+        kernel_calls(trace, "drm_open") as opens,
+        kernel_calls(trace, "drm_fb_helper_ioctl") as questions,
+        kernel_calls(trace, "dpms_show") as looks,
+    ):
+        wait_for(lambda: looks() >= 10)
+        assert (ioctls(), opens(), questions()) == (0, 0, 0)
+        kms.blank(False)
+        wait_for(lambda: lit(board) and ioctls() and opens() and questions())
+
+
+def test_other_holders_neither_blind_wledd_nor_make_it_master(daemon, board, kms, trace):
+    earlier = [os.open(kms.path, os.O_RDWR) for _ in range(3)] + [kms.lease()]
+    daemon.start(headset(board, display={}))
+    wait_for(lambda: daemon.get("RefreshRate") == pytest.approx(60, abs=0.5))
+    with kernel_calls(trace, "drm_master_create") as masters:
+        for fd in earlier:
+            os.close(fd)
+        kms.commit(90)
+        wait_for(lambda: daemon.get("RefreshRate") == pytest.approx(90, abs=0.5))
+        kms.close()
+        wait_for(lambda: card_holders() == [] and connector("dpms") == "On" and lit(board))
+        daemon.systemctl("reload")
+        time.sleep(2)
+        assert masters() == 0
+        with closing(Kms()) as second:
+            second.commit(60)
+            wait_for(lambda: daemon.get("RefreshRate") == pytest.approx(60, abs=0.5))
+            assert masters() == 1
+
+
+def test_a_screen_that_unplugs_itself_when_blanked_stays_dark(daemon, board, kms, trace):
+    daemon.start(steady(board))
+    wait_for(lambda: lit(board))
+    kms.blank(True)
+    wait_for(lambda: not lit(board))
+    (status,) = Path("/sys/class/drm").glob("card*-DSI-1/status")
+    status.write_text("off")
+    assert connector("status") == "disconnected"
+    trace.clear()
+    daemon.start(steady(board))
+    time.sleep(2)
+    assert daemon.get("DarkReason") == "display" and not any(switchings(trace))
+    status.write_text("detect")
+    kms.blank(False)
+    wait_for(lambda: lit(board))
+
+
+def test_a_blanked_console_is_dark_and_its_card_is_not_opened(daemon, board, unplug_panel, trace):
+    (blank,) = Path("/sys/class/graphics").glob("fb[0-9]*/blank")
+    blank.write_text("0")
+    with kernel_calls(trace, "drm_open") as opens:
+        daemon.start(steady(board))
+        wait_for(lambda: lit(board))
+        blank.write_text("4")
+        wait_for(lambda: not lit(board))
+        blank.write_text("0")
+        wait_for(lambda: lit(board))
+        assert opens() == 0
+
+
+@pytest.fixture
 def modesets():
     """Has the kernel trace each mode as it takes effect."""
-    fields = "khz=+0($arg2):u32 across=+10($arg2):u16 down=+20($arg2):u16"
-    (TRACING / "kprobe_events").write_text(f"p:modeset drm_calc_timestamping_constants {fields}")
+    # On 32-bit ARM a probe knows only registers.
+    mode = "%r1" if os.uname().machine == "armv7l" else "$arg2"
+    fields = f"khz=+0({mode}):u32 across=+10({mode}):u16 down=+20({mode}):u16"
+    add_probe("modeset", f"drm_calc_timestamping_constants {fields}")
     (TRACING / "events/kprobes/modeset/enable").write_text("1")
     yield
     (TRACING / "events/kprobes/modeset/enable").write_text("0")
@@ -147,25 +319,72 @@ def test_a_runtimes_width_is_applied_once_under_a_heat_cap(daemon, board, ordina
     assert daemon.get("Brightness") == 400
 
 
-def test_a_lid_darkens_it_and_a_switch_that_goes_away_means_open(daemon, board):
-    with UInput({EV_SW: [SW_LID]}, name="Test Lid") as lid:
+LID = {"switch": "lid", "device": "Test*", "delay_ms": 100}
 
-        def shut(closed):
-            lid.write(EV_SW, SW_LID, closed), lid.syn()
 
-        # logind would suspend.
-        inhibit = ("--what=handle-lid-switch", "--mode=block", "sleep", "infinity")
-        run("systemd-run", "--quiet", "--unit=no-lid", "systemd-inhibit", *inhibit)
-        wait_for(lambda: "handle-lid-switch" in output("systemd-inhibit", "--list"))
-        shut(1)
-        daemon.start(headset(board, presence={"switch": "lid", "device": "Test*", "delay_ms": 100}))
+@pytest.fixture
+def logind_ignores_lids():
+    inhibit = ("--what=handle-lid-switch", "--mode=block", "sleep", "infinity")
+    run("systemd-run", "--quiet", "--unit=no-lid", "systemd-inhibit", *inhibit)
+    wait_for(lambda: "handle-lid-switch" in output("systemd-inhibit", "--list"))
+    yield
+    Unit("no-lid").reset()
+
+
+class Lid(UInput):
+    def __init__(self, **options):
+        super().__init__({EV_SW: [SW_LID]}, name="Test Lid", **options)
+
+    def shut(self, closed):
+        self.write(EV_SW, SW_LID, closed), self.syn()
+
+
+def test_a_lid_is_believed_once_it_has_been_open(daemon, board, trace, logind_ignores_lids):
+    with Lid() as lid:
+        lid.shut(1)
+        daemon.start(steady(board, presence=LID))
+        wait_for(lambda: lit(board) and "has not been seen open" in daemon.journal())
+        lid.shut(0), lid.shut(1)
         wait_for(lambda: daemon.get("DarkReason") == "lid" and not lit(board))
-        shut(0)
-        wait_for(lambda: lit(board))
-        shut(1)
-        wait_for(lambda: not lit(board))
+        trace.clear()
+        daemon.start(steady(board, presence=LID))
+        daemon.configure(steady(board, presence=LID, steps=10))
+        daemon.systemctl("reload")
+        wait_for(lambda: "reloaded" in daemon.journal())
+        assert daemon.get("DarkReason") == "lid" and not any(switchings(trace))
+    # A switch that goes away means open.
     wait_for(lambda: lit(board))
-    run("systemctl", "stop", "no-lid")
+
+
+def test_a_lid_on_a_pin_is_believed_at_once(daemon, board, logind_ignores_lids):
+    with Lid(phys="gpio-keys/input0") as lid:
+        lid.shut(1)
+        daemon.start(steady(board, presence=LID))
+        wait_for(lambda: daemon.get("DarkReason") == "lid" and not lit(board))
+        lid.shut(0)
+        wait_for(lambda: lit(board))
+
+
+def test_a_lid_shut_in_sleep_is_not_lit_on_resume(daemon, board, trace, logind_ignores_lids):
+    # Run by systemd between logind's announcements of sleep and of waking.
+    hook = Path("/usr/lib/systemd/system-sleep/shut-lid")
+    hook.parent.mkdir(exist_ok=True)
+    with Lid() as lid:
+        event = f"evemu-event {lid.device.path} --sync --type EV_SW --code SW_LID --value 1"
+        hook.write_text(f'#!/bin/sh\n[ "$1" = pre ] || {event}\n')
+        hook.chmod(0o755)
+        try:
+            daemon.start(steady(board, presence=LID | {"delay_ms": 600_000}))
+            wait_for(lambda: lit(board) and "wledd" in output("systemd-inhibit", "--list"))
+            trace.clear()
+            Path("/sys/power/pm_test").write_text("freezer")
+            run("systemctl", "suspend")
+            wait_for(lambda: daemon.get("DarkReason") == "lid")
+            assert switchings(trace) and not any(switchings(trace))
+            lid.shut(0)
+            wait_for(lambda: lit(board))
+        finally:
+            hook.unlink()
 
 
 def test_the_kernels_proximity_sensor_sees_the_face(daemon, board):
@@ -179,6 +398,9 @@ def test_the_kernels_proximity_sensor_sees_the_face(daemon, board):
     run("udevadm", "settle")
     presence = {"sensor": "stk3310", "threshold": 500, "hysteresis": 100, "delay_ms": 100}
     try:
+        # With no devicetree, the driver's near level reads 0.
+        daemon.start(headset(board, presence={"sensor": "stk3310"}))
+        wait_for(lambda: lit(board) and "states no near level" in daemon.journal())
         daemon.start(headset(board, presence=presence))
         wait_for(lambda: lit(board) and daemon.get("FailedSensors") == [])
         reads(100)

@@ -94,6 +94,23 @@ def test_the_watchdog_replaces_a_hung_daemon_and_the_level_stays(daemon, board, 
     assert set(trace.i2c_writes(MP3309C)) <= {(0x00, 0x8C)}
 
 
+def test_off_stays_dark_through_a_restart_and_a_crash(daemon, board, trace):
+    daemon.start(board.panel_config())
+    run("wledctl", "off")
+    wait_for(lambda: not board.i2cget(MP3309C, 0) & 0x80)
+    trace.clear()
+    for end in (["restart"], ["kill", "--signal=KILL"]):
+        old = daemon.show("MainPID")
+        daemon.systemctl(*end)
+        wait_for(lambda: daemon.show("MainPID") not in (old, "0"))  # noqa: B023
+        daemon.wait_on_bus()
+        wait_for(lambda: daemon.get("FaultsKnown"))
+        assert (daemon.get("Power"), daemon.get("DarkReason")) == (False, "power")
+    assert not [value for at, value in trace.i2c_writes(MP3309C) if at == 0 and value & 0x80]
+    run("wledctl", "on")
+    wait_for(lambda: board.i2cget(MP3309C, 0) == 0x84)
+
+
 def test_suspend_switches_off_first_and_resume_programs_again(daemon, board, trace):
     daemon.start(board.panel_config())
     wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))

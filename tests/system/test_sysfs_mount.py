@@ -1,5 +1,7 @@
 """wledd-sysfs.service, with the real brightnessctl and light."""
 
+import sys
+
 import pytest
 
 from tests.system.guest import BACKLIGHTS, MP3309C, Unit, output, run, wait_for
@@ -21,6 +23,8 @@ def test_brightnessctl_and_light_reach_the_chip(sysfs, daemon, board):
     sysfs.systemctl("start")
     run("brightnessctl", "--class=backlight", "set", "100%", user="viewer")
     wait_for(lambda: board.i2cget(MP3309C, 0x00) == 0xFC)
+    if sys.maxsize < 2**32:
+        pytest.xfail("light reads and writes 64-bit numbers with %lu")
     run("light", "-S", 50, user="viewer")
     assert wait_for(lambda: daemon.get("Brightness") == 500)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import CHECKOUT, CONFIG, STATE, output, run
+from tests.system.guest import CHECKOUT, CONFIG, STATE, break_virtualenv, output, run
 
 SCRIPT = CHECKOUT / "scripts/install.sh"
 
@@ -43,6 +43,25 @@ def test_missing_kernel_headers_are_named():
     assert "apt-get install dkms linux-headers-" in result.stderr
 
 
+def test_an_upgrade_rebuilds_the_module_and_one_that_fails_keeps_the_old(placeholder_module):
+    module = Path(output("modinfo", "--filename", "wledd_placeholder"))
+    (shipped,) = Path("/opt/wledd").glob("lib/*/site-packages/wledd/data/kernel/*.c")
+    source, built = shipped.read_text(), module.stat().st_mtime
+    shipped.write_text("#error\n")
+    try:
+        assert "dkms build" in run("wledctl", "install", check=False).stderr
+    finally:
+        shipped.write_text(source)
+    assert module.stat().st_mtime == built
+    run("wledctl", "install")
+    assert module.stat().st_mtime > built
+
+
+def test_the_module_goes_into_the_initramfs(placeholder_module, tmp_path):
+    run("mkinitramfs", "-o", tmp_path / "initrd")
+    assert "wledd_placeholder.ko" in output("lsinitramfs", tmp_path / "initrd")
+
+
 @pytest.fixture
 def reinstalled_afterwards():
     """From copies, because pip and the compiler take minutes in the guest."""
@@ -61,6 +80,7 @@ def test_uninstalling_leaves_only_the_config_and_the_state(
 ):
     daemon.start(board.panel_config())
     (STATE / "saved").touch()
+    break_virtualenv()
     run(SCRIPT, "--uninstall")
 
     places = ("/etc", "/opt", "/run/wledd", "/usr", "/var/lib", "/sys/module")

@@ -12,6 +12,7 @@ from tests.system.guest import (
     MP3309C,
     STATE,
     apt,
+    break_virtualenv,
     output,
     run,
     wait_for,
@@ -87,15 +88,39 @@ def test_purging_leaves_nothing_and_a_first_install_waits_for_a_board(chosen, pl
     assert "wledd-dkms" in run("wledctl", "install", "--placeholder", "p", check=False).stderr
 
 
-def test_moving_over_from_make_install(chosen, board):
+def installed_files():
+    files = [Path(name) for name in leftovers() if not name.startswith(("/run", "/sys", "/var"))]
+    return {file: file.read_bytes() if file.is_file() else None for file in files}
+
+
+def test_moving_over_from_make_install(chosen, board, tmp_path):
     apt("remove", "wledd", "wledd-dkms")
     run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", "--placeholder", "mine")
     assert "/opt/wledd" in chosen.show("ExecStart")
     run("systemctl", "enable", "wledd-sysfs")
-    apt("install", WLEDD, DKMS)
+
+    # One install fails as it unpacks, and one is given up before it is configured.
+    before, process = installed_files(), chosen.show("MainPID")
+    run("dpkg-deb", "--raw-extract", WLEDD, tmp_path / "clash")
+    run("install", "-D", "/dev/null", tmp_path / "clash/usr/share/doc/dpkg/copyright")
+    run("dpkg-deb", "-Znone", "--build", tmp_path / "clash", tmp_path / "clash.deb")
+    assert "overwrite" in run("dpkg", "--install", tmp_path / "clash.deb", check=False).stderr
+    assert installed_files() == before
+    run("dpkg", "--unpack", WLEDD)
+    run("dpkg", "--purge", "wledd")
+    assert installed_files() == before
+    assert chosen.show("MainPID") == process
+    assert runs_as_before(chosen, board)
+
+    break_virtualenv()
+    apt("install", WLEDD)
     assert runs_as_before(chosen, board)
     assert "/usr/bin/wledd" in chosen.show("ExecStart")
+    assert run("modinfo", "wledd_placeholder")
+    run("modprobe", "--remove", "wledd_placeholder")
+    apt("install", DKMS)
     assert not [path for path in leftovers() if path.startswith(("/opt", "/usr/local"))]
+    assert "/1.0" not in output("dkms", "status")
     assert (chosen.show("UnitFileState"), (BACKLIGHTS / "mine").exists()) == ("enabled", True)
     assert output("systemctl", "is-enabled", "wledd-sysfs") == "enabled"
     refused = run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", check=False)
