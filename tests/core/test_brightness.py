@@ -238,6 +238,16 @@ async def test_flash_keeps_to_its_limits_and_cools_down_across_a_reload(rig):
         await light.flash(40, 100)
 
 
+async def test_no_flash_is_fired_under_a_cap_for_heat(rig):
+    light = await rig.start(board(MP3318 | {"flash_max_current_ma": 40}))
+    light.set_cap("heat", Cap(900, "thermal", protective=True))
+    with pytest.raises(NotNow, match="heat"):
+        await light.flash(40, 100)
+    light.set_cap("heat", None)
+    await light.flash(40, 100)
+    assert rig.ma == 40
+
+
 async def test_a_flash_stuck_behind_a_slow_bus_is_withdrawn(rig):
     light = await rig.start(board(MP3318 | {"flash_max_current_ma": 40}))
     rig.job_delay_s = 3

@@ -231,6 +231,21 @@ async def test_one_eye_is_not_lit_while_the_other_waits(rig):
     assert [max(model.currents_ma().values()) for model in rig.models] == [0, 0]
 
 
+async def test_one_eye_falls_while_the_others_rise_waits(rig):
+    light = await rig.start(board(MP3318, MP3318 | {"i2c_bus": 2}, default_brightness=1000))
+    await spend_the_flashes(rig, light)
+    for balance in (-0.5, 0.5):
+        light.set_balance(balance)
+        await rig.wait(0.01)
+
+    def eyes_ma():
+        return [max(model.currents_ma().values()) for model in rig.models]
+
+    assert eyes_ma() == approx([10, 10], abs=0.02)
+    await rig.wait(1.1)
+    assert eyes_ma() == approx([10, 20], abs=0.02)
+
+
 async def test_widths_that_wledd_writes_wait_and_a_runtimes_own_do_not(rig):
     chip = MP3314A | {"enable_gpio": GPIO}
     light = await rig.start(board(chip, strobe=WIDTH, display={}, mirror="panel"))

@@ -197,6 +197,23 @@ async def test_a_limit_lowered_during_a_falling_fade_does_not_wait_for_the_ramp(
     assert rig.ma == approx(3, abs=0.02)
 
 
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_a_limit_lowered_while_a_rise_is_held_does_not_wait_for_the_ramp(rig, how):
+    light = await rig.start(board(SLOW_RAMP, default_brightness=1000, max_flashes_per_s=1))
+    await rig.wait(3)
+    await rig.set(700)
+    await rig.wait(3)
+    await rig.set(1000)
+    await rig.wait(0.6)
+    await rig.set(100)
+    await rig.wait(0.4)
+    await rig.set(1000)
+    await rig.wait(0.01)
+    assert light.status.flash_cause and rig.ma > 15
+    await getattr(rig, how)(board(SLOW_RAMP | {"max_current_ma": 10}))
+    assert rig.ma <= 10
+
+
 async def test_an_eye_that_was_cut_while_trimmed_off_does_not_keep_the_other_dark(rig):
     left = MP3314A | {"enable_gpio": GPIO}
     right = left | {"i2c_bus": 2, "enable_gpio": GPIO | {"line": 2}}

@@ -203,6 +203,17 @@ async def test_nobody_there_darkens_after_the_delay_and_a_return_relights(rig, p
     assert rig.ma == LIT_MA
 
 
+async def test_the_delay_keeps_a_light_on_but_brings_none_on(rig):
+    light = await rig.start(board(presence=FACE))
+    light.set_dark("display", True)
+    rig.screen.set_present(False)
+    await rig.wait(0.3)
+    seen = rig.watch()
+    light.set_dark("display", False)
+    await rig.wait(2)
+    assert (max(seen, default=0), light.dark_reason) == (0, "presence")
+
+
 async def test_proximity_has_hysteresis_and_a_failed_sensor_means_present(rig):
     light = await rig.start(board(presence=FACE))
     for reading, lit in (85, True), (79, False), (99, False), (100, True), (0, False), ("?", True):

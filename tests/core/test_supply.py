@@ -42,6 +42,20 @@ async def test_it_is_silent_with_the_screen_and_back_with_it(rig, caplog, chip, 
     assert (rig.ma, light.health, light.faults, caplog.text) == (approx(before), "ok", [], "")
 
 
+@pytest.mark.parametrize("chip", [MP3318, MP3022])
+async def test_a_supply_that_returns_late_after_sleep_is_met_at_once(rig, chip):
+    light = await start(rig, chip)
+    before, rig.sim.supply_rise_s = rig.ma, 0.6
+    light.set_asleep(True)
+    await rig.wait(0.1)
+    rig.sim.set_screen(False)
+    await rig.wait(31)
+    rig.sim.set_screen(True)
+    light.set_asleep(False)
+    await rig.wait(0.65)
+    assert (rig.ma, light.health, light.faults) == (approx(before), "ok", [])
+
+
 async def test_a_level_that_is_sent_before_wledd_sees_the_screen_go_is_no_fault(rig):
     light = await start(rig, MP3318)
     rig.sim.set_screen(False)
