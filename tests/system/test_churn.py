@@ -1,7 +1,6 @@
 """Clients, reloads, hotplug and bus restarts come and go, and the daemon stays the same size."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from evdev import UInput
@@ -10,7 +9,7 @@ from jeepney import DBusAddress, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 from jeepney.wrappers import unwrap_msg
 
-from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, output, run, wait_for
+from tests.system.guest import BUS_NAME, MANAGER_PATH, MP3309C, STATE, run, wait_for
 
 CALL = f"busctl call {BUS_NAME} {MANAGER_PATH}/panel {BUS_NAME} SetBrightness uu"
 
@@ -65,10 +64,12 @@ def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
     wait_for(lambda: size(process)[1] <= 7)
     descriptors, threads, resident_kb = size(process)
     churn(6, 2000)
-    with suppress(AssertionError):
-        wait_for(lambda: size(process)[0] <= descriptors and size(process)[1] <= threads, 20)
-    assert size(process)[0] <= descriptors, output("ls", "-l", f"/proc/{process}/fd")
-    assert size(process)[1] <= threads
+    # Any poll holds a file open for a moment, so one count at rest is the proof.
+    try:
+        wait_for(lambda: size(process)[0] <= descriptors)
+    finally:
+        print(run("ls", "-l", f"/proc/{process}/fd", check=False).stdout)
+    wait_for(lambda: size(process)[1] <= threads)
     # The tables of callers fill up to their limits, which takes under half of this.
     assert size(process)[2] - resident_kb < 1500
     run("wledctl", "set", 1000)
