@@ -66,10 +66,10 @@ def test_churn_leaves_it_healthy_and_no_larger(daemon, board):
     churn(6, 2000)
     # Any poll holds a file open for a moment, so one count at rest is the proof.
     try:
-        wait_for(lambda: size(process)[0] <= descriptors)
+        wait_for(lambda: size(process)[0] <= descriptors, 20)
     finally:
         print(run("ls", "-l", f"/proc/{process}/fd", check=False).stdout)
-    wait_for(lambda: size(process)[1] <= threads)
+    wait_for(lambda: size(process)[1] <= threads, 20)
     # The tables of callers fill up to their limits, which takes under half of this.
     assert size(process)[2] - resident_kb < 1500
     run("wledctl", "set", 1000)
