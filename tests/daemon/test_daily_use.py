@@ -147,6 +147,13 @@ def test_off_outlives_a_crash(running):
     assert (running.get("Power"), running.milliamps()) == (False, [0, 0])
 
 
+def test_off_in_a_simulation_does_not_darken_the_real_board(daemon):
+    text = board(MP3318 | {"i2c_bus": str(daemon.folder / "i2c-1")})
+    daemon.start(text).ctl("off")
+    daemon.stop()
+    assert daemon.start(text, simulate=False).get("Power") is True
+
+
 def test_on_says_what_keeps_it_dark_and_wake_is_the_way_out(daemon):
     daemon.start(board(presence={"switch": "lid", "delay_ms": 0}, display={}))
 

@@ -61,8 +61,9 @@ async def run(config: Config, options: Options) -> None:
             platform = simulation = Simulation(registry, options.runtime_dir, options.trace)
             stack.callback(simulation.record(config, options.vcd))
 
+        # What was switched off in a simulation must not darken the real board.
+        this_boot = ThisBoot(options.runtime_dir / "sim" if simulation else options.runtime_dir)
         # Light comes first: the bus may be slow to appear, or never come.
-        this_boot = ThisBoot(options.runtime_dir)
         board = Board(registry, platform, threads, state, session, this_boot)
         stack.push_async_callback(_wind_down, board, state)
         await board.apply(config)
