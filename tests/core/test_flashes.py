@@ -493,3 +493,13 @@ async def test_a_chip_that_its_neighbour_puts_out_is_counted(rig, chip, other, i
 
     await eye.shake(cut_the_neighbour_and_move)
     assert (eye.most_in_a_second, rig.ma) == (3, approx(18, abs=1.3))
+
+
+@pytest.mark.parametrize("other", [(72, 1700), (120, 800)], ids=["width", "rate"])
+async def test_the_dip_between_two_timings_of_the_host_is_counted(rig, other):
+    light = await rig.start(board(HEADSET, strobe=STROBE, default_brightness=500))
+    eye, last = Eye(rig, full_ma=4), (72, 800)
+    await eye.shake(lambda on: light.set_strobe(*(last if on else other)))
+    assert (eye.most_in_a_second, rig.ma) == (3, approx(2, abs=0.01))
+    assert light.status.peak_milliamps == approx(2 / (72 * 800e-6), abs=0.05)
+    assert light.status.flash_cause == "strobe"

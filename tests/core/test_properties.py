@@ -43,6 +43,7 @@ def test_no_rule_is_broken_and_the_chip_ends_at_the_target(name):
         ("headset-no-gpio", 312400987),
         ("shared-enable", 377715441),
         ("mp3318", 831815385),
+        ("headset-no-gpio", 95584673),
     ],
 )
 def test_seeds_that_the_soak_found(name, seed):

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 
 from wledd.chips.levels import OFF, Pulses
 from wledd.core.chip import Chip
@@ -74,7 +75,7 @@ class FlashLimit:
         obeyed = all(map(_obeys, self._chips, frames))
         if self._scale.by_width and not obeyed:
             level = min(level, self.level)
-        allowed_s = self._allowed_from_s(frames, level)
+        allowed_s = max(self._allowed_from_s(frames, level, now_s))
         was_holding, self.holding = self.holding, now_s < allowed_s
         self.level = min(level, self.level) if self.holding else level
         self.may_widen = obeyed and (self.may_widen or not self.holding)
@@ -84,6 +85,8 @@ class FlashLimit:
             self._at(allowed_s + 1e-6, self._look_again)
         elif was_holding:
             self._at(now_s + _SHOWN_S, self._forget)
+        for index, frame in enumerate(frames):
+            self._see(index, self._dips(index, frame), now_s)
         self._sent[:] = frames
         self._uncounted = {n: self._lights(n, frame, self.level) for n, frame in enumerate(frames)}
         return frames
@@ -91,8 +94,8 @@ class FlashLimit:
     def admits_fade(self, last: list[Frame], now_s: float) -> bool:
         """Whether a fade may run one way from here to these frames. `faded` must follow."""
         self.count(now_s)
-        allowed_s = self._allowed_from_s(last, last[0].brightness) if self._most else -math.inf
-        return not self.holding and allowed_s <= now_s
+        times_s = self._allowed_from_s(last, last[0].brightness, now_s) if self._most else ()
+        return not self.holding and all(allowed_s <= now_s for allowed_s in times_s)
 
     def faded(self) -> None:
         for index, chip in enumerate(self._chips):
@@ -140,12 +143,30 @@ class FlashLimit:
         self._unmet.discard(index)
         self._away.remove(index)
 
-    def _allowed_from_s(self, frames: list[Frame], level: float) -> float:
-        return max(
-            counter.allowed_from_s(self._worst(n, counter, ma, frame), self._full_ma[n], self._most)
-            for n, frame in enumerate(frames)
-            for counter, ma in zip(self._counters[n], self._lights(n, frame, level), strict=False)
-        )
+    def _allowed_from_s(self, frames: list[Frame], level: float, now_s: float) -> Iterator[float]:
+        """For each way that each chip may be seen."""
+        for index, frame in enumerate(frames):
+            full_ma, dips = self._full_ma[index], self._dips(index, frame)
+            for way, light in enumerate(self._lights(index, frame, level)):
+                counter = self._counters[index][way]
+                if dips:
+                    counter = copy(counter)
+                    counter.see(dips[way], full_ma, now_s)
+                worst = self._worst(index, counter, light, frame)
+                yield counter.allowed_from_s(worst, full_ma, self._most)
+
+    def _dips(self, index: int, frame: Frame) -> Sequence[float]:
+        """The least that each eye may show on the way to new pulses of the host's, if any.
+
+        To keep the limits between its writes, a driver makes all that falls before any rise.
+        """
+        sent, scale = self._sent[index], self._scale
+        old, new = sent and sent.output.pulses, frame.output.pulses
+        if not (sent and old and new) or old == new or scale.settings.follows_panel:
+            return ()
+        peak_ma = min(scale.peak_ma(index, each.output) for each in (sent, frame))
+        period_ns = max(old.period_ns, new.period_ns)
+        return [peak_ma * eye_ns / period_ns for eye_ns in map(min, old[1:], new[1:])]
 
     def _worst(self, index: int, counter: Flashes, light: float, frame: Frame | None) -> float:
         """The most that may be seen on the way to this light, which is this frame's."""
@@ -240,10 +261,11 @@ def _no_brighter(new: Frame, old: Frame | None) -> Frame:
         return Frame(OFF, brightness)
     pulses, before = new.output.pulses, old.output.pulses
     if pulses and before:
+        # The rate waits too, since the light dips on the way to another.
         left_ns, right_ns = (
-            min(new_ns, old_ns * pulses.period_ns // before.period_ns)
+            min(new_ns * before.period_ns // pulses.period_ns, old_ns)
             for new_ns, old_ns in zip(pulses[1:], before[1:], strict=True)
         )
-        pulses = Pulses(pulses.period_ns, left_ns, right_ns)
+        pulses = Pulses(before.period_ns, left_ns, right_ns)
     output = new.output._replace(code=min(new.output.code, old.output.code), pulses=pulses)
     return Frame(output, brightness)
