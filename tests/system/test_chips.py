@@ -81,8 +81,9 @@ def test_the_strobe_stays_within_its_limits_at_every_write(daemon, board, trace,
     for timing in ((120, 1080), (72, 1800), (120, 500)):
         daemon.busctl("call", "SetStrobe", "du", *timing)
     daemon.busctl("set-property", "Balance", "d", 0.5)
+    # The flash limit may hold the last timing back, and both eyes then change at once.
     wait_for(lambda: pwm_states(trace, 0)[-1] == (8_333_334, 250_000, 1))
-    assert pwm_states(trace, 1)[-1] == (8_333_334, 500_000, 1)
+    wait_for(lambda: pwm_states(trace, 1)[-1] == (8_333_334, 500_000, 1))
     assert any(line.endswith("set 1") for line in trace.lines("gpio_value"))
 
     low, amplitude_ma, duties, averages = 0, 0, {}, []
