@@ -33,7 +33,7 @@ def recorded(release, name):
 
 
 def test_each_release_is_on_record():
-    assert [release.name for release in RELEASES] == ["0.1.0", "0.2.0"]
+    assert [release.name for release in RELEASES] == ["0.1.0", "0.2.0", "0.3.0"]
     assert sum(HERE / "0.1.0" in path.parents for path in BOARDS) == 14
 
 
