@@ -48,8 +48,12 @@ def _manpage(parser: argparse.ArgumentParser, section: int) -> str:
     return str(Manpage(parser, _data=data, format="single-commands-section")) + "\n"
 
 
-if __name__ == "__main__":
+def _write_into(folder: str) -> None:
     for relative, text in files().items():
-        path = Path(sys.argv[1], relative)
+        path = Path(folder, relative)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    _write_into(sys.argv[1])
