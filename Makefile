@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# More workers than cores, because many tests wait for another process.
+JOBS ?= $(shell echo $$(($$(nproc) + 2)))
 
 # systemd-python and evdev compile. The rest are the real clients and tools that the tests run.
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
@@ -11,7 +13,7 @@ demo: .venv/.run
 	@$(BIN)/wledctl demo
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 lint: .venv/.test
 	$(BIN)/ruff check .
