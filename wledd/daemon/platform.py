@@ -16,7 +16,7 @@ from wledd.settings.backlight import BacklightSettings
 from wledd.settings.screen import PresenceSettings
 
 if TYPE_CHECKING:
-    from wledd.frontends.activity import Activity
+    from wledd._input.activity import Activity
     from wledd.host.attention import Input
     from wledd.host.night import Clock
 
@@ -45,7 +45,7 @@ class Platform:
         return name
 
     def switch(self, settings: PresenceSettings, on_away: Callable[[bool], None]) -> Stop:
-        from wledd.frontends.switches import Switches
+        from wledd._input.switches import Switches
 
         assert settings.switch
         return Switches(settings.switch, settings.device, on_away, self._seen).close
@@ -53,7 +53,7 @@ class Platform:
     def input(
         self, pattern: str, on_input: Callable[[], None], on_devices: Callable[[], None]
     ) -> "Input":
-        from wledd.frontends.activity import Activity
+        from wledd._input.activity import Activity
 
         # It closes when its last listener has gone.
         if not (self._activity and self._activity.listeners):

@@ -3,8 +3,8 @@
 from evdev import InputEvent
 from evdev.ecodes import EV_KEY
 
-from wledd.frontends.input_devices import InputDevices
-from wledd.frontends.input_devices import log as log
+from wledd._input.devices import InputDevices
+from wledd._input.devices import log as log
 from wledd.frontends.keys import KeyActions
 
 _RELEASE, _PRESS = 0, 1

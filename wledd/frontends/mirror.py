@@ -9,12 +9,12 @@ import logging
 from functools import partial
 from pathlib import Path
 
+from wledd._input.uevents import Uevents
 from wledd.base.events import Throttle, post
 from wledd.core.backlight import Backlight
 from wledd.core.request import MIRROR
 from wledd.core.worker import Submit
 from wledd.frontends.kernel_backlight import KernelBacklight, News, Shown
-from wledd.frontends.uevents import Uevents
 
 log = logging.getLogger(__name__)
 

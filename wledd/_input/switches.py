@@ -8,8 +8,8 @@ from pathlib import Path
 from evdev import InputEvent
 from evdev.ecodes import EV_SW, SW_FRONT_PROXIMITY, SW_LID
 
+from wledd._input.devices import InputDevices
 from wledd.base.seen import Seen
-from wledd.frontends.input_devices import InputDevices
 
 __all__ = ["Switches"]
 

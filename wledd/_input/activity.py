@@ -18,8 +18,8 @@ from pathlib import Path
 from evdev.ecodes import ABS_MT_POSITION_X, EV_ABS, EV_KEY, EV_REL
 from evdev.eventio import EvdevError
 
-from wledd.frontends.input_devices import OpenDevices, capabilities, name_of
-from wledd.frontends.touch_screen import TouchScreen
+from wledd._input.devices import OpenDevices, capabilities, name_of
+from wledd._input.touch_screen import TouchScreen
 
 __all__ = ["Activity"]
 

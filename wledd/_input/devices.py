@@ -10,7 +10,7 @@ from pathlib import Path
 from evdev import InputDevice, InputEvent
 from evdev.ecodes import EV_SYN, SYN_DROPPED
 
-from wledd.frontends.uevents import Uevents
+from wledd._input.uevents import Uevents
 
 __all__ = ["InputDevices", "OpenDevices", "capabilities", "name_of"]
 
