@@ -3,6 +3,7 @@
 import asyncio
 
 from wledd.config import load
+from wledd.core._bus_thread import BusThread
 from wledd.core.registry import Registry
 from wledd.core.state import StateStore
 from wledd.core.this_boot import ThisBoot
@@ -40,6 +41,32 @@ class LoopPoller:
         return asyncio.create_task(keep_looking()).cancel
 
 
+class LoopThread(BusThread):
+    """Stands in for a bus's thread, so that it keeps the fake clock's time."""
+
+    def __init__(self, rig, bus):
+        self._rig = rig
+        self._bus = bus
+
+    def submit(self, job):
+        rig = self._rig
+        if rig.job_delay_s:
+            start_s = max(rig._free_at_s.get(self._bus, 0), rig.loop.time())
+            rig._free_at_s[self._bus] = start_s + rig.job_delay_s
+            rig.loop.call_at(start_s + rig.job_delay_s, self._run, job)
+        else:
+            rig.loop.call_soon(self._run, job)
+
+    def call_at(self, loop, when_s, action):
+        loop.call_at(when_s, self._run, action)
+
+    def _run(self, job):
+        try:
+            job()
+        except Killed:
+            self._rig.dead = True
+
+
 class Rig:
     def __init__(self, folder):
         self.folder = folder
@@ -65,20 +92,7 @@ class Rig:
         self.fail(operation)
 
     def for_bus(self, bus):
-        def run(job):
-            try:
-                job()
-            except Killed:
-                self.dead = True
-
-        def submit(job):
-            if not self.job_delay_s:
-                return self.loop.call_soon(run, job)
-            start_s = max(self._free_at_s.get(bus, 0), self.loop.time())
-            self._free_at_s[bus] = start_s + self.job_delay_s
-            return self.loop.call_at(start_s + self.job_delay_s, run, job)
-
-        return submit
+        return LoopThread(self, bus)
 
     def _load(self, text):
         self.text = text

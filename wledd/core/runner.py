@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 from wledd.base.events import next_tick_s, post
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Output, Pulses
+from wledd.core._bus_thread import as_bus_thread
 from wledd.core.memory import History
-from wledd.core.worker import Submit, call_at, run_on
+from wledd.core.worker import Submit, run_on
 from wledd.links.base import LinkError, ResetError, WakeError
 
 log = logging.getLogger(__name__)
@@ -79,7 +80,8 @@ class ChipRunner:
         """The settings for whose sake it was put out then."""
 
         self._loop = asyncio.get_running_loop()
-        self._submit, self._on_report = submit, on_report
+        self._thread = as_bus_thread(submit)
+        self._on_report = on_report
         self._history, self._ladder = history or History(), driver.settings.ladder()
         self._readable: bool = driver.settings.readable
         self._show_waits = self._poll_waits = False
@@ -98,19 +100,19 @@ class ChipRunner:
         changed = old is None or frame.output != old.output or frame.awaited != old.awaited
         if changed and not self._show_waits:
             self._show_waits = True
-            self._submit(self._show_job)
+            self._thread.submit(self._show_job)
 
     def poll(self) -> None:
         """Look for faults and lost settings, or try again to reach a chip that is offline."""
         if not self._poll_waits:
             self._poll_waits = True
-            self._submit(self._poll_job)
+            self._thread.submit(self._poll_job)
 
     def poll_while(self, due: Callable[[], bool], interval_s: float) -> None:
         """`due` is asked on the bus's thread too."""
         if not self._poll_timed.locked() and due() and self._poll_timed.acquire(blocking=False):
             when_s = next_tick_s(self._loop.time(), interval_s)
-            call_at(self._loop, self._submit, when_s, lambda: self._on_poll_time(due, interval_s))
+            self._thread.call_at(self._loop, when_s, lambda: self._on_poll_time(due, interval_s))
 
     def _on_poll_time(self, due: Callable[[], bool], interval_s: float) -> None:
         self._poll_timed.release()
@@ -119,16 +121,16 @@ class ChipRunner:
             self.poll_while(due, interval_s)
 
     def reprogram(self) -> None:
-        self._submit(self._reprogram_job)
+        self._thread.submit(self._reprogram_job)
 
     def cycle(self) -> None:
-        self._submit(self._cycle_job)
+        self._thread.submit(self._cycle_job)
 
     async def settled(self) -> None:
         releases = None
         while releases != self._releases:
             releases = self._releases
-            await run_on(self._submit, lambda: None)
+            await run_on(self._thread, lambda: None)
 
     async def use(self, action: Callable[[], T]) -> T:
         """Run an action that needs the chip, on its bus. Faults that it reads are reported."""
@@ -141,10 +143,10 @@ class ChipRunner:
             finally:
                 self._report(polled=False, live=True)
 
-        return await run_on(self._submit, on_bus)
+        return await run_on(self._thread, on_bus)
 
     def close(self) -> None:
-        self._submit(self._close_job)
+        self._thread.submit(self._close_job)
 
     def _close_job(self) -> None:
         self._closed = True
@@ -294,4 +296,4 @@ class ChipRunner:
         finally:
             if report.went_dark:
                 self._releases += 1
-                self._submit(self._release_job)
+                self._thread.submit(self._release_job)
