@@ -8,6 +8,7 @@ from pydantic import Field
 
 from wledd.base.tables import Conflict, Number, Whole
 from wledd.chips import design
+from wledd.chips._inferences import Coding, Doubt, Doubts, Inference, bit_order
 from wledd.chips.design import Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import OFF, Ladder, Output
@@ -25,6 +26,9 @@ _CLOCK_HZ = Whole(math.ceil(2 / 9e-6 / 0.95), 50_000_000)
 _LOW_RANGE_TOP = 32
 _CODES = (*range(1, _LOW_RANGE_TOP + 1), *range(40, 321, 10))
 _QUICK_SHUTDOWN = (0,)
+
+_BIT_ORDER = Inference("bit order", "bit 0 goes first, and the line idles low")
+_LED_SELECT = Inference("led_select", "led_select = {value} lights the LEDs that are fitted")
 
 
 def waveform(bits: Sequence[int], clock_hz: int) -> bytes:
@@ -89,9 +93,29 @@ class Settings(ChipSettings):
     def takeover(self) -> str | None:
         return "jumps to the first level, since its own cannot be read"
 
-    def inferences(self) -> Iterator[str]:
-        yield "bit 0 goes first, and the line idles low"
-        yield f"led_select = {self.led_select} lights the LEDs that are fitted"
+    def _inferences(self) -> Iterator[Inference]:
+        yield _BIT_ORDER
+        yield _LED_SELECT.given(value=self.led_select)
+
+    def _doubts(self) -> Doubts:
+        def word(code: int) -> int:
+            return sum(bit << place for place, bit in enumerate(self.control_bits(code)))
+
+        def light(register: int) -> float:
+            enabled = register & 1
+            codes_a_step = 1 if register & 2 else 10
+            steps = (register >> 4) + 1
+            return enabled * steps * codes_a_step
+
+        coding = Coding(9, word, light)
+        select = Doubt(
+            "led_select",
+            _LED_SELECT.given(value=self.led_select).text,
+            settles=_LED_SELECT,
+            question="Is every LED lit, with no dark part of the panel?",
+            remedy="an LED is dead, or led_select is wrong: try its other values",
+        )
+        return Doubts(coding, (bit_order(coding, _BIT_ORDER.text, settles=_BIT_ORDER), select))
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         ladder = self.ladder()

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from wledd.base.tables import Conflict, Number, OneOf, Switch, Whole
 from wledd.chips import design
+from wledd.chips._inferences import Coding, Doubt, Doubts, Inference, bit_order
 from wledd.chips.design import Boost, Finding
 from wledd.chips.driver import CYCLE_S
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
@@ -46,6 +47,9 @@ _LOWEST_TRIP_V = {13.5: 12.5, 24: 22.5, 35.5: 33.5}
 # The least that 255 and 4095 both divide, so that Linux's usual tables are met exactly.
 _FINE_DUTY_STEPS = 69_615
 _PWM_HZ = (200, 2000)
+
+_FAULT_BITS = Inference("fault bits", "fault bits may stay set or clear on read; both are handled")
+_MIN_DUTY = Inference("min_duty", "the converter regulates at {percent:.3g}% duty")
 
 
 class Settings(I2cSettings):
@@ -148,10 +152,25 @@ class Settings(I2cSettings):
     def unseen_faults(self, strobe: Strobe | None) -> Iterator[str]:
         yield "led-short: the chip has no bit for it"
 
-    def inferences(self) -> Iterator[str]:
-        yield "fault bits may stay set or clear on read; both are handled"
+    def _inferences(self) -> Iterator[Inference]:
+        yield _FAULT_BITS
         if self.pwm:
-            yield f"the converter regulates at {self.min_duty * 100:.3g}% duty"
+            yield _MIN_DUTY.given(percent=self.min_duty * 100)
+
+    def _doubts(self) -> Doubts:
+        if self.pwm:
+            steady = Doubt(
+                "min_duty",
+                "the light is steady at the dimmest level",
+                settles=_MIN_DUTY,
+                question="Is the panel lit and steady, with no flicker?",
+                when_dimmest=True,
+                remedy="raise min_duty",
+            )
+            return Doubts(doubts=(steady,))
+        # A code is in millivolts, and the word for it is its row in Table 1.
+        coding = Coding(5, word=_REFERENCE_MV.index, light=lambda row: _REFERENCE_MV[row])
+        return Doubts(coding, (bit_order(coding, "D0 is the top bit of the level's field"),))
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         yield from self._rate_findings(_PWM_HZ[1])

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from wledd.base.tables import Conflict, Number, OneOf, SetOf, Whole
 from wledd.chips import design
+from wledd.chips._inferences import Doubt, Doubts, Inference, Mistake, bit_order, plain_coding
 from wledd.chips.design import Boost, Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import PARKED, Ladder, Output
@@ -25,6 +26,10 @@ _BITS_A_BYTE = 10
 # With the clock 5 % off, one bit time must last 5 µs, and nine no more than 360 µs.
 _BAUD = Whole(math.ceil(9 / 360e-6 / 0.95), int(1 / 5e-6 / 1.05))
 _PWM_HZ = (5000, 100_000)
+
+_FRAME = Inference("frame", "a frame carries its data first and the address last")
+_TIMING = Inference("timing", "a UART's bytes make the one-wire timing (worked out on paper)")
+_RESOLUTION = Inference("resolution", "PWM duty resolves 511 levels, like the one-wire code")
 
 
 def frame(code: int) -> bytes:
@@ -104,12 +109,26 @@ class Settings(ChipSettings):
     def takeover(self) -> str | None:
         return "blinks, since one-wire mode must be selected again" if self.uart else None
 
-    def inferences(self) -> Iterator[str]:
+    def _inferences(self) -> Iterator[Inference]:
         if self.uart:
-            yield "a frame carries its data first and the address last"
-            yield "a UART's bytes make the one-wire timing (worked out on paper)"
+            yield _FRAME
+            yield _TIMING
         else:
-            yield "PWM duty resolves 511 levels, like the one-wire code"
+            yield _RESOLUTION
+
+    def _doubts(self) -> Doubts:
+        if self.pwm:
+            coarser = Mistake("the duty resolves half the levels", lambda code: code & ~1)
+            resolution = Doubt("resolution", "one 511th of duty shows", _RESOLUTION, coarser)
+            return Doubts(doubts=(resolution,))
+        coding = plain_coding(9, self.ladder().current_ma)
+        ignored = Mistake("the chip ignores the frames, and stays at full scale", lambda code: 1)
+        doubts = (
+            bit_order(coding, "bit 0 goes first"),
+            Doubt("frame", "data goes first, and the address last", _FRAME, ignored),
+            Doubt("timing", "a UART's bytes make valid pulses", _TIMING, ignored),
+        )
+        return Doubts(coding, doubts)
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         yield from self._rate_findings(_PWM_HZ[1])

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from wledd.base.tables import Conflict, Hex, Number, OneOf, SetOf, Switch, Table, Whole
 from wledd.chips import mp3314a_design
+from wledd.chips._inferences import Doubts, Inference, Latch, bit_order, plain_coding
 from wledd.chips.design import Finding
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.levels import Ladder, Output
@@ -64,6 +65,18 @@ _VO_BASE_V, _VO_STEP_V = 16, 0.106
 _BANKS = {"pwm1": {1, 2, 3}, "pwm2": {4, 5, 6}}
 _SHORTEST_PULSE_NS = 1000
 _PWM_HZ = (50, 5000)
+
+_LEVEL_LATCH = Inference(
+    "latching write", "writing 0x07 latches the level, so 0x06 alone changes nothing"
+)
+_OVER_CURRENT = Inference(
+    "over-current", "cycling R_EN, or the enable pin, releases the over-current latch"
+)
+_FAULT_TIMERS = Inference(
+    "fault timers",
+    "under a strobe, the time for which a string's fault lasts adds up across pulses",
+)
+_EXTRA_WRITE = Inference("extra_writes", "undocumented register {address:#04x} may be {value:#04x}")
 
 
 class ExtraWrite(Table):
@@ -242,13 +255,19 @@ class Settings(I2cSettings):
     def driver(self, hardware: Hardware, strobe: Strobe | None) -> "Mp3314a":
         return Mp3314a(self, hardware, strobe)
 
-    def inferences(self) -> Iterator[str]:
+    def _inferences(self) -> Iterator[Inference]:
         if self.trust_level_latch:
-            yield "writing 0x07 latches the level, so 0x06 alone changes nothing"
-        yield "cycling R_EN, or the enable pin, releases the over-current latch"
-        yield "under a strobe, the time for which a string's fault lasts adds up across pulses"
+            yield _LEVEL_LATCH
+        yield _OVER_CURRENT
+        yield _FAULT_TIMERS
         for write in self.extra_writes:
-            yield f"undocumented register {write.address:#04x} may be {write.value:#04x}"
+            yield _EXTRA_WRITE.given(address=write.address, value=write.value)
+
+    def _doubts(self) -> Doubts:
+        coding = plain_coding(12, self.ladder().current_ma)
+        order = bit_order(coding, "0x06 holds the low bits of the level, and 0x07 the high")
+        latch = Latch(0xFF, self.trust_level_latch, "trust_level_latch", settles=_LEVEL_LATCH)
+        return Doubts(coding, (order,), latch)
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         yield from mp3314a_design.review(self, strobe)

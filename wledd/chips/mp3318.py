@@ -8,6 +8,7 @@ from pydantic import Field
 
 from wledd.base.tables import Conflict, Number, OneOf, SetOf, Whole
 from wledd.chips import mp3318_design
+from wledd.chips._inferences import Doubts, Inference, bit_order, plain_coding
 from wledd.chips.design import Finding
 from wledd.chips.i2c import I2cAddress, I2cDriver, I2cSettings, fixed_address
 from wledd.chips.i2c_state import Phase
@@ -76,6 +77,10 @@ _RATED_MA = 25
 _SHUTDOWN_LOW_MS = {800: 25, 4000: 3, 24000: 0.6}
 _SHORTEST_PHASE_NS = {800: 5500, 4000: 1100, 24000: 184}
 _PWM_HZ = (50, 50_000)
+
+_RAMP_TURNS = Inference("ramp turns", "a new level during a ramp takes over from where the ramp is")
+_RAMP_ENDS = Inference("ramp ends", "clearing SLPEN while EN is 0 ends a ramp at once")
+_COOLDOWN = Inference("flash_cooldown_s", "{seconds:g} s after a flash is enough to cool down")
 
 
 def _linear_ma(code: int) -> float:
@@ -268,12 +273,19 @@ class Settings(I2cSettings):
         if self.short_mode == "off":
             yield 'led-short: short_mode is "off"'
 
-    def inferences(self) -> Iterator[str]:
+    def _inferences(self) -> Iterator[Inference]:
         if self.ramp_us_per_step:
-            yield "a new level during a ramp takes over from where the ramp is"
-            yield "clearing SLPEN while EN is 0 ends a ramp at once"
+            yield _RAMP_TURNS
+            yield _RAMP_ENDS
         if self.flash_max_current_ma:
-            yield f"{self.flash_cooldown_s:g} s after a flash is enough to cool down"
+            yield _COOLDOWN.given(seconds=self.flash_cooldown_s)
+
+    def _doubts(self) -> Doubts:
+        if self.brightness_mode == "pwm":
+            return Doubts()
+        coding = plain_coding(11, self.ladder().current_ma)
+        order = bit_order(coding, "0x18 holds the low bits of the level, and 0x19 the high")
+        return Doubts(coding, (order,))
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         if self.brightness_mode == "pwm" and self.max_current_ma < _RATED_MA:

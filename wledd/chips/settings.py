@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from wledd.base.tables import Conflict, NitsTable, OneOf, Table, Text
+from wledd.chips._inferences import Doubts, Inference
 from wledd.chips.design import Electrical, Finding, judge
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Ladder
@@ -133,8 +134,19 @@ class ChipSettings(Table):
         return None
 
     def inferences(self) -> Iterator[str]:
-        """What these settings rely on that no datasheet states."""
+        """The text of each of `_inferences`, for the user."""
+        return (inference.text for inference in self._inferences())
+
+    def _inferences(self) -> Iterator[Inference]:
+        """What these settings rely on that no datasheet states. A chip overrides this."""
         return iter(())
+
+    def _doubts(self) -> Doubts:
+        """What the self-test can check of this chip by its light. A chip overrides this.
+
+        One that does not is tested all the same, and its inferences are reported as not tested.
+        """
+        return Doubts()
 
     def review(self, strobe: Strobe | None) -> Iterator[Finding]:
         """Apply the datasheet's design rules, as far as the board's facts reach."""

@@ -11,6 +11,7 @@ __all__ = ["MOVED", "old_spec"]
 
 MOVED = {
     "bus": "dbus.connection",
+    "chips.doubts": "deprecated._doubts",
     "cli.check": "cli.bringup.check",
     "cli.client": "cli.talk.client",
     "cli.control": "cli.talk.control",

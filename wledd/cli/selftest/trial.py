@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from wledd.chips.doubts import Doubts, doubts_about
+from wledd.chips._inferences import Doubts
 from wledd.cli.selftest.console import Console
 from wledd.cli.selftest.levels import Level, spread
 from wledd.cli.selftest.panel import Obstacle, Panel, cap_name
@@ -79,7 +79,7 @@ class Trial:
         """Light cannot be traced to one of several chips, unless they are of one kind."""
         chips = self._panel.chips.values()
         alike = len({(chip.model, *chip.inferences()) for chip in chips}) == 1
-        return doubts_about(self._panel.chip) if alike else Doubts()
+        return self._panel.chip._doubts() if alike else Doubts()
 
     def _sweep(self, witness: Witness, plan: Sequence[Level]) -> None:
         found = self.evidence

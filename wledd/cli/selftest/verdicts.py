@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wledd.chips.doubts import Doubt, Mistake
+from wledd.chips._inferences import Doubt, Mistake
 from wledd.cli.selftest.levels import Level, varying_bits
 from wledd.cli.selftest.panel import Panel
 from wledd.cli.selftest.report import Check, failed, passed, untested
