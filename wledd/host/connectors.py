@@ -1,4 +1,7 @@
-"""What sysfs says of the display's connectors. It keeps these values, so reading never blocks."""
+"""Reads the state of display connectors from sysfs.
+
+The kernel answers from values that it has stored, so no read here waits for hardware.
+"""
 
 import os
 import re
@@ -12,25 +15,33 @@ _BUILT_IN = r"(?:eDP|LVDS|DSI|DPI|SPI)-\d+"
 
 
 class Connector(NamedTuple):
+    """One output of a graphics card, such as "DSI-1" of "card0"."""
+
     card: str
     name: str
     on: bool
+    """Whether it is enabled, with DPMS on. False in panel self refresh too."""
 
 
 class Reading(NamedTuple):
+    """What sysfs said of one connector at one moment."""
+
     connector: Connector
     plugged: bool
     enabled: bool
-    """Whether it has a source. For a moment in a commit, one that has may read as if not."""
+    """Whether the card routes a picture to it. It may read False for a moment in a DRM commit."""
 
 
 def connectors(name: str | None, folder: Path = DRM) -> list[Connector]:
-    """Those of the `readings` that are plugged in."""
+    """The connectors that `readings` finds, less those that are unplugged."""
     return [each.connector for each in readings(name, folder) if each.plugged]
 
 
 def readings(name: str | None, folder: Path = DRM) -> list[Reading]:
-    """Of the connectors of this name on any card, or with None, of the built-in ones."""
+    """Read the connectors of this name on every card, or with None, the built-in ones.
+
+    A connector that cannot be read is left out.
+    """
     pattern = rf"(card\d+)-({re.escape(name) if name else _BUILT_IN})"
     try:
         entries = sorted(os.listdir(folder))  # noqa: PTH208
@@ -44,12 +55,14 @@ def readings(name: str | None, folder: Path = DRM) -> list[Reading]:
             status, enabled, dpms = (_word(f"{folder}/{entry}/{file}") for file in _FILES)
         except OSError:
             continue
-        connector = Connector(match[1], match[2], enabled == b"enabled" and dpms == b"On")
-        found.append(Reading(connector, status != b"disconnected", enabled == b"enabled"))
+        is_enabled = enabled == b"enabled"
+        connector = Connector(card=match[1], name=match[2], on=is_enabled and dpms == b"On")
+        found.append(Reading(connector, plugged=status != b"disconnected", enabled=is_enabled))
     return found
 
 
 def on_pci(card: str, folder: Path = DRM) -> bool:
+    """Whether this card is a PCI device."""
     return (folder / card / "device/subsystem").resolve().name == "pci"
 
 
@@ -57,6 +70,7 @@ _FILES = ("status", "enabled", "dpms")
 
 
 def _word(path: str) -> bytes:
+    """The content of a short sysfs file, stripped."""
     file = os.open(path, os.O_RDONLY)
     try:
         return os.read(file, 64).strip()

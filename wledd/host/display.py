@@ -28,19 +28,28 @@ _SECOND_READING_S = 0.02
 
 
 class _Card(Protocol):
+    """What is needed of a DRM card: `modes.Card`, or the simulator's.
+
+    `is_active` and `rest` are optional, and are used where a card has them.
+    """
+
     def refresh(self, connector: str) -> Refresh | None: ...
 
     def close(self) -> None: ...
 
 
 def _open_card(name: str) -> _Card:
+    """Make the `Card` of this name. Its module is imported only when a card is first needed."""
     from wledd.host.modes import Card
 
     return Card(Path("/dev/dri", name))
 
 
 class Screens:
-    """Where connectors and cards are found. Its cards belong to the poller's thread."""
+    """Reads connectors and cards for all backlights, which share its one polling thread.
+
+    Its methods may block, and are called on that thread.
+    """
 
     def __init__(
         self,
@@ -53,13 +62,21 @@ class Screens:
         self.pause: Callable[[], None] = partial(time.sleep, _SECOND_READING_S)
         """Waits between the two readings that it takes to go dark."""
 
-        self._open_card, self._seen = open_card, seen or Seen()
+        self._open_card = open_card
+        self._seen = seen or Seen()
         self._cards: dict[str, _Card] = {}
         self._asked: set[str] = set()
+        """The cards that were used in this round of the poller."""
+
         self._self_refreshing: set[Connector] = set()
+        """The connectors that have been seen in panel self refresh."""
 
     def find(self, name: str | None) -> list[Reading]:
-        """Many screens unplug themselves in standby, so one that has been plugged in counts."""
+        """Read the connectors of this name that have been plugged in at any time since boot.
+
+        Many screens report themselves unplugged in standby, and must still count. With None, it
+        reads the built-in connectors.
+        """
         found = []
         for reading in readings(name, self.folder):
             fact = f"plugged-{reading.connector.card}-{reading.connector.name}"
@@ -70,35 +87,47 @@ class Screens:
         return found
 
     def shows_picture(self, reading: Reading, was_dark: bool) -> bool:
-        """In self refresh, sysfs reads just as for a blanked screen, and only the card can tell."""
+        """Whether the screen on this connector shows a picture.
+
+        In panel self refresh, sysfs reads just as for a blanked screen, so the card is asked. If it
+        cannot be, a screen that may have self refresh is taken to show one. `was_dark` is whether
+        the last look found none.
+        """
         connector = reading.connector
-        # The drivers that wake a GPU to answer are all for PCI, and none of those reads so.
+        # Asking a PCI card could wake its GPU, and no PCI driver shows self refresh this way.
         if connector.on or not reading.enabled or on_pci(connector.card, self.folder):
             return connector.on
-        # Such a screen can wake and be back in self refresh between two looks.
-        suspect = connector.name.startswith("eDP") or connector in self._self_refreshing
-        if was_dark and not suspect:
+        may_self_refresh = connector.name.startswith("eDP") or connector in self._self_refreshing
+        # Any other screen reads as on when it wakes. One with self refresh can wake and be back
+        # in it between two looks, so its card is asked each time.
+        if was_dark and not may_self_refresh:
             return False
         active: bool | None = None
         with suppress(OSError), self._card(connector) as card:
             if hasattr(card, "is_active"):
-                active = card.is_active(connector.name, insist=suspect)
+                active = card.is_active(connector.name, insist=may_self_refresh)
         if active:
             self._self_refreshing.add(connector)
-        return suspect if active is None else active
+        return may_self_refresh if active is None else active
 
     def refresh(self, connector: Connector) -> Refresh | None:
+        """The connector's refresh rates, or None if they cannot be read now. May raise OSError."""
         with self._card(connector) as card:
             return card.refresh(connector.name)
 
     def close_cards(self, keep_present: bool = False) -> None:
+        """Close every card, or with `keep_present` only those that have left sysfs."""
         for name in list(self._cards):
             if not (keep_present and any(self.folder.glob(f"{name}-*"))):
                 self._cards.pop(name).close()
 
     @contextmanager
     def _card(self, connector: Connector) -> Iterator[_Card]:
-        """A card is kept across reloads, since a first opening can be a risk to a compositor."""
+        """Lend the connector's card, and drop it if it raises OSError.
+
+        Cards are kept across reloads, since the first opening of one can get in the way of a
+        compositor that is starting.
+        """
         if connector.card not in self._cards:
             self._cards[connector.card] = self._open_card(connector.card)
         self._asked.add(connector.card)
@@ -109,6 +138,7 @@ class Screens:
             raise
 
     def _rest_cards(self) -> None:
+        """After a round of looks, let each card that was not used in it close its device."""
         for name, card in self._cards.items():
             if name not in self._asked and hasattr(card, "rest"):
                 card.rest()
@@ -116,25 +146,37 @@ class Screens:
 
 
 class _Sight(NamedTuple):
+    """What one look at the screen found. `problem` is for the log, and is empty if all is well."""
+
     dark: bool = False
     refresh: Refresh = Refresh()
     problem: str = ""
 
 
 class DisplayFollower:
+    """Gives one backlight the "display" reason to be dark, and its screen's refresh rate.
+
+    `_look`, `_see` and `_with_refresh` run on the poller's thread. The rest runs on the event loop.
+    """
+
     def __init__(self, backlight: Backlight, settings: DisplaySettings, screens: Screens) -> None:
-        self._backlight, self._name, self._screens = backlight, settings.connector, screens
+        self._backlight = backlight
+        self._name = settings.connector
+        self._screens = screens
         self._loop = asyncio.get_running_loop()
         self._reason = DelayedReason(
             backlight, "display", lit_after_ms=settings.on_delay_ms, patience_s=READING_PATIENCE_S
         )
-        self._problem, self._dark = "", False
+        self._problem = ""
+        self._dark = False
         self._watching = self._reason.watching
         self._watch = 0
-        """Counts the fresh starts, so that no sight from before one is taken."""
+        """Rises each time that looking stops, so that a sight from before then is ignored."""
 
         # These two belong to the poller's thread.
-        self._sight, self._told_watch = _Sight(), -1
+        self._sight = _Sight()
+        self._told_watch = -1
+
         self._stop_looking = screens.poller.add(partial(self._look, self._watch))
         self._stop_listening = backlight.changed.listen(self._follow_backlight)
 
@@ -144,27 +186,36 @@ class DisplayFollower:
         self._reason.close()
 
     def _follow_backlight(self) -> None:
-        was_watching, self._watching = self._watching, self._reason.watching
+        """After sleep or `off`, look afresh at once, since the light waits for the answer."""
+        was_watching = self._watching
+        self._watching = self._reason.watching
         if self._watching and not was_watching:
             self._stop()
             self._stop_looking = self._screens.poller.add(partial(self._look, self._watch))
 
     def _stop(self) -> None:
+        """Stop looking, and disregard any sight that is still on its way to the loop."""
         self._stop_looking()
         self._watch += 1
 
     def _look(self, watch: int) -> None:
-        """On the poller's thread. It wakes the loop only with news."""
+        """Read the screen, and post the result to the loop if it is the first or has changed.
+
+        Going dark takes two readings, since a lit screen can read as off for a moment.
+        """
         sight = self._see()
         if sight.dark and not self._sight.dark:
             self._screens.pause()
             sight = self._see()
-        if (sight, watch) != (self._sight, self._told_watch):
-            self._sight, self._told_watch = sight, watch
+        if sight != self._sight or watch != self._told_watch:
+            self._sight = sight
+            self._told_watch = watch
             post(self._loop, self._take, sight, watch)
 
     def _see(self) -> _Sight:
-        screens, last = self._screens, self._sight
+        """Read the screen once. It is dark if it has connectors, and none shows a picture."""
+        screens = self._screens
+        last = self._sight
         if not (found := screens.find(self._name)):
             screens.close_cards(keep_present=True)
             which = f"connector {self._name}" if self._name else "built-in connector"
@@ -177,6 +228,7 @@ class DisplayFollower:
         return self._with_refresh(lit.connector) if follows_panel else _Sight()
 
     def _with_refresh(self, connector: Connector) -> _Sight:
+        """The sight of a lit screen, with its refresh rates or the reason why they are unknown."""
         try:
             refresh = self._screens.refresh(connector)
         except OSError as error:
@@ -187,6 +239,7 @@ class DisplayFollower:
         return _Sight(refresh=Refresh(rate_hz, max(fastest_hz, self._sight.refresh.fastest_hz)))
 
     def _take(self, sight: _Sight, watch: int) -> None:
+        """Pass a sight on to the backlight, unless looking has stopped since it was made."""
         if watch != self._watch:
             return
         if sight.problem and sight.problem != self._problem:

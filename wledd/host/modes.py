@@ -1,8 +1,9 @@
 """Reads a connector's rates and state from its DRM card, without getting in a compositor's way.
 
-Whoever opens a card that has no master becomes its master, and a compositor that starts just
-then fails. A card that stays open keeps the console from being restored. So the card is open
-only while it is needed and another process is master, which the console's framebuffer tells.
+A card's master is the one process that may set its modes. Whoever opens a card that has no master
+becomes it, and a compositor that starts just then fails. A card that stays open also keeps the
+console from being restored. So, as far as can be, the card is open only while it is needed and
+another process is master. The console's framebuffer tells whether one is.
 """
 
 import ctypes
@@ -22,10 +23,16 @@ __all__ = ["Card"]
 _DROP_MASTER = 0x641F
 _GET_RESOURCES, _GET_CRTC, _GET_ENCODER, _GET_CONNECTOR = 0xA0, 0xA1, 0xA6, 0xA7
 _SET_CLIENT_CAP, _GET_PROPERTY, _GET_PROPERTIES = 0x0D, 0xAA, 0xB9
-_CAP, _PROPERTY, _PROPERTIES = map(struct.Struct, ("2Q", "2Q2I32s2I", "2Q4I"))
-_ATOMIC, _CRTC_OBJECT = 3, 0xCCCCCCCC
-_RESOURCES, _CONNECTOR = struct.Struct("4Q8I"), struct.Struct("4Q12I")
-_CRTC, _ENCODER, _MODE = struct.Struct("Q7I68s"), struct.Struct("5I"), struct.Struct("I10H3I32s")
+_CAP = struct.Struct("2Q")  # drm_set_client_cap
+_PROPERTY = struct.Struct("2Q2I32s2I")  # drm_mode_get_property
+_PROPERTIES = struct.Struct("2Q4I")  # drm_mode_obj_get_properties
+_RESOURCES = struct.Struct("4Q8I")  # drm_mode_card_res
+_CONNECTOR = struct.Struct("4Q12I")  # drm_mode_get_connector
+_CRTC = struct.Struct("Q7I68s")  # drm_mode_crtc
+_ENCODER = struct.Struct("5I")  # drm_mode_get_encoder
+_MODE = struct.Struct("I10H3I32s")  # drm_mode_modeinfo
+_ATOMIC = 3  # DRM_CLIENT_CAP_ATOMIC
+_CRTC_OBJECT = 0xCCCCCCCC  # DRM_MODE_OBJECT_CRTC
 _INTERLACED, _DOUBLE_SCAN = 0x10, 0x20
 _MOST_CONNECTORS = _MOST_PROPERTIES = 64
 _TYPES = (
@@ -35,24 +42,37 @@ _TYPES = (
 # FBIOGET_VBLANK. DRM does not offer it, but first refuses it as busy if the card has a master.
 _ASK_FRAMEBUFFER = 0x80204612
 # A 64-bit kernel does not pass that on from a 32-bit program.
-_CAN_ASK = struct.calcsize("P") == 8 or not ("64" in (_cpu := os.uname().machine) or "v8" in _cpu)
+_KERNEL_IS_64_BIT = "64" in os.uname().machine or "v8" in os.uname().machine
+_CAN_ASK = struct.calcsize("P") == 8 or not _KERNEL_IS_64_BIT
 # PyDLL keeps the interpreter's lock, so no other thread can run between open and drop.
 _libc = ctypes.PyDLL(None, use_errno=True)
 
 
 class Card:
-    """Blocking. Raises OSError if the card cannot be opened or has gone."""
+    """One DRM card, such as /dev/dri/card0, which is opened only when a question needs it.
+
+    Its methods block, and raise OSError if the card cannot be opened or has gone.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._fd: int | None = None
         self._ids: dict[str, int] = {}
         self._active_id = 0
+        """The id of a CRTC's ACTIVE property, once it has been looked up."""
+
         self._console: dict[str, Refresh] | None = {}
-        """The rates from before any master was seen. Only a master changes them."""
+        """The rates that were read while the card had no master, by connector.
+
+        Only a master changes modes, so they hold until there may be one. Then this is None.
+        """
 
     def refresh(self, connector: str) -> Refresh | None:
-        """None while the card is left alone."""
+        """The connector's present and fastest refresh rates, or None if they cannot be read now.
+
+        If the card has had no master yet, it is opened once to read the console's mode. Once a
+        master has come and gone, the answer is None until there is another.
+        """
         if self._reach(insist=True):
             return self._read(connector)
         if self._console is not None and connector not in self._console:
@@ -62,9 +82,11 @@ class Card:
         return self._console[connector] if self._console else None
 
     def is_active(self, connector: str, insist: bool) -> bool | None:
-        """Whether it shows a picture, if only by self refresh. None while the card is left alone.
+        """Whether the connector shows a picture, if only by panel self refresh.
 
-        The connector's DPMS property would not do: it reads off while self refresh is ending.
+        None if the card may not be opened now; `_reach` says when that is, and what `insist` does.
+        It reads the CRTC's ACTIVE property, since the connector's DPMS property reads off while
+        self refresh is ending.
         """
         if not self._reach(insist):
             return None
@@ -76,7 +98,8 @@ class Card:
             if error.errno != errno.EOPNOTSUPP:
                 raise
             return False  # Only atomic drivers have self refresh.
-        ids, values = (ctypes.c_uint32 * _MOST_PROPERTIES)(), (ctypes.c_uint64 * _MOST_PROPERTIES)()
+        ids = (ctypes.c_uint32 * _MOST_PROPERTIES)()
+        values = (ctypes.c_uint64 * _MOST_PROPERTIES)()
         pointers = ctypes.addressof(ids), ctypes.addressof(values)
         self._ask(_GET_PROPERTIES, _PROPERTIES, *pointers, _MOST_PROPERTIES, crtc, _CRTC_OBJECT, 0)
         if not self._active_id:
@@ -85,7 +108,10 @@ class Card:
         return bool(dict(zip(ids, values, strict=True)).get(self._active_id))
 
     def rest(self) -> None:
-        """Let go until the next question, if the card can then be opened with no risk."""
+        """Close the device until the next question, unless opening it again would be a risk.
+
+        It is a risk where nothing tells whether the card has a master.
+        """
         if self._fd is not None and self._has_master() is not None:
             self.close()
 
@@ -95,7 +121,10 @@ class Card:
             self._fd = None
 
     def _reach(self, insist: bool) -> bool:
-        """With `insist`, a card that cannot tell of its master is opened once, and stays open."""
+        """Open the device if the card has a master, and close it if not. Say if it is open.
+
+        Where that cannot be told, the device is opened only with `insist`, and then stays open.
+        """
         master = self._has_master()
         if master is False:
             self.close()
@@ -105,6 +134,7 @@ class Card:
         return self._fd is not None
 
     def _has_master(self) -> bool | None:
+        """Whether some process is the card's master, or None if no framebuffer can tell."""
         devices = (DRM / self._path.name / "device/graphics").glob("fb*")
         if not (_CAN_ASK and (device := next(devices, None))):
             return None
@@ -120,13 +150,15 @@ class Card:
         return None
 
     def _open(self) -> None:
-        name, flags = os.fsencode(self._path), os.O_RDONLY | os.O_CLOEXEC
-        if (fd := _libc.open(name, flags)) < 0:
+        """Open the device, and at once give up being master, in case that made wledd so."""
+        fd = _libc.open(os.fsencode(self._path), os.O_RDONLY | os.O_CLOEXEC)
+        if fd < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
         _libc.ioctl(fd, _DROP_MASTER, 0)
         self._fd = fd
 
     def _read(self, name: str) -> Refresh:
+        """Read a connector's rates from the open device. The present one is 0 if it has no mode."""
         crtc, offered = self._source(name)
         rate_hz = 0.0
         if crtc:
@@ -135,34 +167,37 @@ class Card:
         return Refresh(rate_hz, max([rate_hz, *offered]))
 
     def _source(self, name: str) -> tuple[int, list[float]]:
-        """A connector's CRTC or 0, and the rates of its modes."""
+        """The id of the CRTC that feeds a connector, or 0, and the rates of its modes in Hz."""
         if name not in self._ids:
             self._ids = self._connector_ids()
         if name not in self._ids:
             return 0, []
-        encoder, offered = self._connector(self._ids[name])[1:]
-        return encoder and self._ask(_GET_ENCODER, _ENCODER, encoder, 0, 0, 0, 0)[2], offered
+        _, encoder, offered = self._connector(self._ids[name])
+        if not encoder:
+            return 0, offered
+        crtc = self._ask(_GET_ENCODER, _ENCODER, encoder, 0, 0, 0, 0)[2]
+        return crtc, offered
 
     def _property_name(self, number: int) -> bytes:
         name: bytes = self._ask(_GET_PROPERTY, _PROPERTY, 0, 0, number, 0, b"", 0, 0)[4]
         return name.rstrip(b"\0")
 
     def _connector_ids(self) -> dict[str, int]:
+        """The id of each of the card's connectors, by its name in sysfs."""
         ids = (ctypes.c_uint32 * _MOST_CONNECTORS)()
         pointers, counts = (0, 0, ctypes.addressof(ids), 0), (0, 0, _MOST_CONNECTORS, 0)
         self._ask(_GET_RESOURCES, _RESOURCES, *pointers, *counts, 0, 0, 0, 0)
         return {self._connector(number)[0]: number for number in ids if number}
 
     def _connector(self, number: int) -> tuple[str, int, list[float]]:
-        """Its name, its encoder and the rates of its modes."""
+        """The name of the connector with this id, its encoder's id or 0, and its modes' rates."""
         # Asking for no modes at all would ask the kernel to probe the connector.
         room = 64
         while True:
             modes = ctypes.create_string_buffer(_MODE.size * room)
             fields = (0, ctypes.addressof(modes), 0, 0, room, 0, 0, 0, number, *[0] * 7)
-            count, _, _, encoder, _, kind, index = self._ask(_GET_CONNECTOR, _CONNECTOR, *fields)[
-                4:11
-            ]
+            answer = self._ask(_GET_CONNECTOR, _CONNECTOR, *fields)
+            count, _, _, encoder, _, kind, index = answer[4:11]
             if count <= room:
                 break
             room = count
@@ -170,6 +205,7 @@ class Card:
         return f"{_TYPES[kind] if kind < len(_TYPES) else kind}-{index}", encoder, rates
 
     def _ask(self, number: int, layout: struct.Struct, *fields: int | bytes) -> tuple[Any, ...]:
+        """Make the DRM ioctl of this number with these fields, and return them as it left them."""
         assert self._fd is not None
         data = bytearray(layout.pack(*fields))
         fcntl.ioctl(self._fd, 0xC0006400 | layout.size << 16 | number, data)
@@ -177,6 +213,7 @@ class Card:
 
 
 def _rate_hz(mode: tuple[Any, ...]) -> float:
+    """The refresh rate of an unpacked `drm_mode_modeinfo`, or 0 if the mode is empty."""
     khz, across, down, scans, flags = mode[0], mode[4], mode[9], mode[10], mode[12]
     lines = down * max(scans, 1) * (2 if flags & _DOUBLE_SCAN else 1)
     fields = 2 if flags & _INTERLACED else 1

@@ -1,4 +1,4 @@
-"""One thread that runs blocking looks at an interval, and so costs one wake-up for all of them."""
+"""One thread that calls several blocking functions at an interval, in a single wake-up."""
 
 import logging
 import threading
@@ -11,18 +11,25 @@ log = logging.getLogger(__name__)
 
 
 class Poller:
-    """The thread runs only while there is something to look at."""
+    """Calls each added function, a "look", once in every round.
+
+    The thread starts with the first look that is added, and ends when none is left.
+    """
 
     def __init__(self, interval_s: float, after_round: Callable[[], None] = lambda: None) -> None:
-        """`after_round` also follows a last round, which has no looks."""
-        self._interval_s, self._after_round = interval_s, after_round
+        """`after_round` is called after each round, even the last one, which has no looks."""
+        self._interval_s = interval_s
+        self._after_round = after_round
         self._looks: list[Callable[[], None]] = []
         self._lock = threading.Lock()
         self._added = threading.Event()
         self._running = False
 
     def add(self, look: Callable[[], None]) -> Callable[[], None]:
-        """Start a round at once. Return a function that takes the look away again."""
+        """Add a look, and start a round at once. Return a function that removes the look.
+
+        A round that has already begun may still call a look that has been removed.
+        """
         with self._lock:
             self._looks.append(look)
             self._added.set()
@@ -32,6 +39,7 @@ class Poller:
         return lambda: self._looks.remove(look)
 
     def _run(self) -> None:
+        """The thread: run rounds until one has no looks, and none has been added meanwhile."""
         while True:
             due_s = time.monotonic() + self._interval_s
             self._added.clear()

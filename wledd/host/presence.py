@@ -11,7 +11,11 @@ __all__ = ["Proximity"]
 
 
 class Proximity(Sampler[float]):
-    """With no `threshold`, `read` gives how far the reading is above the board's near level."""
+    """Reads a proximity sensor, and gives the "presence" reason to be dark while nobody is near.
+
+    `read` gives the raw reading. If the settings have no `threshold`, it gives how far that is
+    above the near level which the board's firmware states.
+    """
 
     kind = "proximity"
     consequence = "taking someone to be there"
@@ -29,15 +33,20 @@ class Proximity(Sampler[float]):
 
     @property
     def needed(self) -> bool:
+        """Whether to read the sensor. It is read in the dark too, to see a face come back."""
         return self._reason.watching
 
     def on_value(self, value: float) -> None:
+        """A face is near from the threshold on, until it is `hysteresis` short of it again."""
         settings = self._settings
-        closeness = (value - (settings.threshold or 0)) * (1 if settings.near == "above" else -1)
-        self._near = closeness >= (-settings.hysteresis if self._near else 0)
+        above_threshold = value - (settings.threshold or 0)
+        closeness = above_threshold if settings.near == "above" else -above_threshold
+        slack = settings.hysteresis if self._near else 0
+        self._near = closeness >= -slack
         self._reason.see(not self._near)
 
     def on_failure(self) -> None:
+        """Take someone to be there, so that a broken sensor cannot keep the panel dark."""
         self._near = True
         self._reason.see(False)
 

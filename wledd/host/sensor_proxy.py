@@ -21,7 +21,10 @@ _VENDOR_TOP_LUX = 10_000
 
 
 class SensorProxy:
-    """One for all backlights, since a claim belongs to the connection."""
+    """Claims iio-sensor-proxy's light sensor over D-Bus, and reads it.
+
+    All backlights share one, since a claim belongs to the connection.
+    """
 
     def __init__(self, session: BusSession) -> None:
         self._session = session
@@ -29,6 +32,7 @@ class SensorProxy:
         self._bus_is_due_s = self._loop.time() + _BUS_PATIENCE_S
         self._readers: set[str] = set()
         self._claimed_from: tuple[object, str] | None = None
+        """The connection on which the sensor is claimed, and the proxy's unique name there."""
 
     @property
     def patience_s(self) -> float:
@@ -36,6 +40,10 @@ class SensorProxy:
         return 0 if self._session.bus else max(0, self._bus_is_due_s - self._loop.time())
 
     async def read(self, reader: str) -> float:
+        """Return the light in lux, claiming the sensor first if need be. May raise SensorError.
+
+        `reader` names who is asking. The claim is kept until each reader has called `release`.
+        """
         self._readers.add(reader)
         # The light comes on before the bus is joined, and that is no outage.
         while self.patience_s:
@@ -61,6 +69,7 @@ class SensorProxy:
         return level
 
     def release(self, reader: str) -> None:
+        """This reader needs no more readings. After the last one, give up the claim."""
         self._readers.discard(reader)
         if not self._readers:
             self._claimed_from = None
@@ -71,10 +80,12 @@ class SensorProxy:
             await self._ask(f"{_PROXY}.ReleaseLight")
 
     async def _ask_all(self) -> tuple[str, dict[str, Any]]:
+        """The proxy's unique bus name, and all of its properties."""
         reply = await self._ask(f"{PROPERTIES}.GetAll", "s", _PROXY)
         return reply.sender, {name: variant.value for name, variant in reply.body[0].items()}
 
     async def _ask(self, method: str, signature: str = "", *body: str) -> Any:
+        """Call a method of the proxy. Raises DBusError, or SensorError if there is no bus."""
         if not self._session.bus:
             raise SensorError("iio-sensor-proxy is out of reach without the bus")
         return await self._session.bus.ask(_PROXY, _PATH, method, signature, body)

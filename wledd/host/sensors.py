@@ -1,6 +1,8 @@
-"""Reads light, proximity, temperature and charge from sysfs. Every call may block.
+"""Reads light, proximity, temperature and charge from sysfs.
 
-Device numbers change between boots and when a device returns, so each read looks its name up.
+Every `read_` function may block, and raises SensorError if it gets no sound value. A sensor is
+given by its name or by an absolute path. Device numbers change between boots and when a device
+returns, so each read looks the name up again.
 """
 
 import math
@@ -28,10 +30,11 @@ _LEVELS = {"Critical": 1, "Low": 10, "Normal": 55, "High": 80, "Full": 100}
 
 
 class SensorError(Exception):
-    pass
+    """A sensor is missing, cannot be read, or gives an impossible value. The message says which."""
 
 
 def read_lux(sensor: str, sysfs: Path = SYSFS) -> float:
+    """Read an IIO light sensor, applying its offset and scale to a raw channel."""
     source = _iio_file(sensor, _LIGHT_CHANNELS, "light", sysfs)
     lux = _number(source)
     if source.name.endswith("_raw"):
@@ -42,7 +45,7 @@ def read_lux(sensor: str, sysfs: Path = SYSFS) -> float:
 
 
 def read_proximity(sensor: str, sysfs: Path = SYSFS) -> float:
-    """The raw reading, since few drivers scale it to anything."""
+    """Read an IIO proximity sensor. The value is raw, since few drivers scale it to anything."""
     source = _iio_file(sensor, _PROXIMITY_CHANNELS, "proximity", sysfs)
     return _within(_number(source), -1e9, 1e9, source)
 
@@ -57,6 +60,7 @@ def read_nearness(sensor: str, sysfs: Path = SYSFS) -> float:
 
 
 def read_celsius(sensor: str, sysfs: Path = SYSFS) -> float:
+    """Read a thermal zone or an hwmon device. Of several inputs, it takes the first."""
     source = Path(sensor)
     if not source.is_absolute():
         folders = [*sysfs.glob("class/thermal/thermal_zone*"), *sysfs.glob("class/hwmon/hwmon*")]
@@ -70,7 +74,10 @@ def read_celsius(sensor: str, sysfs: Path = SYSFS) -> float:
 
 
 def read_battery(supply: str, sysfs: Path = SYSFS) -> tuple[float, bool]:
-    """Return the charge in percent, and whether it is discharging."""
+    """Return the charge in percent, and whether it is discharging.
+
+    With an empty `supply`, all of the system's own batteries count together.
+    """
     supplies = sysfs / "class/power_supply"
     # A controller's or a stylus's battery has the scope "Device".
     own = [s for s in sorted(supplies.glob("*")) if _word(s / "scope") != "Device"]
@@ -89,7 +96,7 @@ def read_battery(supply: str, sysfs: Path = SYSFS) -> tuple[float, bool]:
 
 
 def _status(pack: Path, chargers: list[Path]) -> str:
-    """Some gauges call a battery that rests on its charger discharging, with nothing flowing."""
+    """A battery's `status`, corrected for gauges that say discharging at rest on a charger."""
     status = _word(pack / "status")
     if status == "Discharging" and _any_online(chargers):
         flow = _word(pack / "current_now") or _word(pack / "power_now")
@@ -102,6 +109,7 @@ def _any_online(chargers: list[Path]) -> bool:
 
 
 def _combined_charge(packs: list[Path]) -> float:
+    """The charge of these batteries together, in percent, leaving out any that has no gauge."""
     charges, errors = [], []
     for pack in packs:
         try:
@@ -114,7 +122,9 @@ def _combined_charge(packs: list[Path]) -> float:
     # By size where all state it in one unit, and otherwise as equals.
     alike = len({unit for _, unit, _ in charges}) == 1
     weights = [size if alike else 1 for _, _, size in charges]
-    return sum(c[0] * weight for c, weight in zip(charges, weights, strict=True)) / sum(weights)
+    percents = [percent for percent, _, _ in charges]
+    total = sum(percent * weight for percent, weight in zip(percents, weights, strict=True))
+    return total / sum(weights)
 
 
 def _charge(pack: Path) -> tuple[float, str, float]:
@@ -133,6 +143,7 @@ def _charge(pack: Path) -> tuple[float, str, float]:
 
 
 def _named(name: str, folders: Iterable[Path], attributes: tuple[str, ...], kind: str) -> Path:
+    """The folder that has this name, itself or in one of the `attributes` files, tried in order."""
     candidates = sorted(folders)
     for attribute in attributes:
         for folder in candidates:
@@ -145,6 +156,7 @@ def _named(name: str, folders: Iterable[Path], attributes: tuple[str, ...], kind
 
 
 def _iio_file(sensor: str, channels: tuple[str, ...], kind: str, sysfs: Path) -> Path:
+    """The file to read for a sensor that is given by its name, its folder or that very file."""
     source = Path(sensor)
     if not source.is_absolute():
         devices = (sysfs / "bus/iio/devices").glob("iio:device*")
@@ -158,12 +170,13 @@ def _iio_file(sensor: str, channels: tuple[str, ...], kind: str, sysfs: Path) ->
 
 
 def _channel(device: Path, channels: tuple[str, ...]) -> Path | None:
+    """The device's file that matches the earliest of these patterns, if any does."""
     files = sorted(device.glob("in_*"))
     return next((f for name in channels for f in files if re.fullmatch(name, f.name)), None)
 
 
 def _calibration(raw: Path, attribute: str, default: float) -> float:
-    """A channel's own value, or else the one that its type shares."""
+    """A channel's attribute, such as "scale": its own, or else the one that its type shares."""
     channel = raw.name.removesuffix("_raw").removesuffix("_input")
     for prefix in (channel, re.sub(r"(in_[a-z]+).*", r"\1", channel)):
         if (file := raw.with_name(f"{prefix}_{attribute}")).exists():
@@ -177,6 +190,7 @@ def _first_line(file: Path) -> str:
 
 
 def _word(file: Path) -> str:
+    """A file's first line, or an empty string if it cannot be read."""
     try:
         return _first_line(file)
     except OSError:
@@ -184,6 +198,7 @@ def _word(file: Path) -> str:
 
 
 def _number(file: Path) -> float:
+    """The number on a file's first line. Raises SensorError if there is none."""
     try:
         text = _first_line(file)
     except OSError as error:
@@ -195,6 +210,7 @@ def _number(file: Path) -> float:
 
 
 def _within(value: float, low: float, high: float, source: Path) -> float:
+    """Return the value, or raise SensorError if it is outside this range."""
     if not (math.isfinite(value) and low <= value <= high):
         raise SensorError(f"{source} gives {value:g}, outside {low:g} to {high:g}")
     return value

@@ -1,4 +1,4 @@
-"""Logging, and under systemd readiness, the status line and the watchdog."""
+"""Sets up logging, and tells systemd of wledd's readiness, status and liveness."""
 
 import asyncio
 import logging
@@ -16,11 +16,14 @@ log = logging.getLogger(__name__)
 
 
 class _OneLine(logging.Formatter):
+    """Keeps each message to one line of printable text, whatever a client put in it."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
 
 
 def set_up_logging() -> None:
+    """Log to the journal, with its fields, if stderr leads there; otherwise to stderr."""
     handler: logging.Handler = logging.StreamHandler()
     handler.setFormatter(_OneLine("wledd: %(message)s"))
     stderr = os.fstat(sys.stderr.fileno())
@@ -37,6 +40,7 @@ def set_up_logging() -> None:
 
 
 def _notifier() -> Callable[[str], object] | None:
+    """systemd's `sd_notify`, or None if systemd is not listening or its module is missing."""
     if "NOTIFY_SOCKET" not in os.environ:
         return None
     try:
@@ -48,6 +52,11 @@ def _notifier() -> Callable[[str], object] | None:
 
 
 class Service:
+    """Speaks to systemd for the daemon, and keeps the line in `systemctl status` up to date.
+
+    Outside systemd it does nothing.
+    """
+
     def __init__(self, registry: Registry) -> None:
         self._notify = _notifier()
         self._registry = registry
@@ -57,7 +66,11 @@ class Service:
             registry.replaced.listen(self._follow)
 
     def tell(self, state: str) -> bool:
-        """False if systemd should be listening and is not, as in the last moments of a shutdown."""
+        """Send systemd a notification, such as "READY=1".
+
+        Return False only if systemd should be listening and is not, as in the last moments of a
+        shutdown.
+        """
         if self._notify:
             try:
                 self._notify(state)
@@ -67,13 +80,17 @@ class Service:
         return True
 
     async def feed_watchdog(self) -> None:
-        """From the event loop, so that a loop that hangs gets the daemon restarted."""
+        """Feed systemd's watchdog twice in each of its periods, if it has one, until cancelled.
+
+        This runs on the event loop, so that a loop that hangs gets the daemon restarted.
+        """
         interval_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 2e6
         while self._notify and interval_s:
             self.tell("WATCHDOG=1")
             await asyncio.sleep(interval_s)
 
     def _follow(self, name: str, backlight: Backlight | None) -> None:
+        """A backlight was added, replaced or removed: keep the status line in step with it."""
         if backlight:
             backlight.changed.listen(self._throttle.request)
         self._throttle.request()
@@ -86,6 +103,7 @@ class Service:
 
 
 def _summary(name: str, status: Status) -> str:
+    """One backlight's part of the status line, such as "panel: 40%, ok"."""
     faults = f" ({', '.join(status.faults)})" if status.faults else ""
     level = f"{status.brightness / status.max_brightness:.0%}"
     if status.dark_reason:

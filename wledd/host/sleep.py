@@ -22,6 +22,12 @@ _PATIENCE_S = 3.0
 
 
 class SleepGuard:
+    """Keeps every backlight dark while the system sleeps or shuts down.
+
+    While awake it holds one of logind's delay inhibitors, a file descriptor that makes sleep wait
+    until it is closed. It closes that once the chips have been switched off.
+    """
+
     def __init__(self, session: BusSession, registry: Registry) -> None:
         self._session, self._registry = session, registry
         self._inhibitor: int | None = None
@@ -33,11 +39,15 @@ class SleepGuard:
         registry.replaced.listen(lambda name, new: self._apply())
 
     def set_halting(self, halting: bool) -> None:
-        """No inhibitor is needed for this, since stopping waits for the chips."""
+        """Darken every backlight for a shutdown, or end that if the shutdown is called off.
+
+        This needs no inhibitor, since the daemon waits for its chips when it stops.
+        """
         self._halting = halting
         self._apply()
 
     async def _subscribe(self, bus: Bus) -> None:
+        """On each new connection to the bus, ask for logind's signals and for an inhibitor."""
         # If the bus went away during sleep, so did the news of waking.
         self._set_asleep(False)
         with suppress(DBusError):
@@ -47,10 +57,12 @@ class SleepGuard:
         await self._inhibit()
 
     def _on_owner(self, name: str, old_owner: str, new_owner: str) -> None:
+        """When logind starts or restarts, take the system to be awake, and get a new inhibitor."""
         if name == _LOGIND and new_owner:
             self._on_prepare(False)
 
     def _on_prepare(self, sleeping: bool) -> None:
+        """Handle PrepareForSleep, which carries True before sleep and False after it."""
         self._set_asleep(sleeping)
         self._session.spawn(self._release_when_dark() if sleeping else self._inhibit())
 
@@ -59,19 +71,22 @@ class SleepGuard:
         self._apply()
 
     def _apply(self) -> None:
+        """Tell every backlight whether the system is halting, and whether it is asleep."""
         for backlight in self._registry.backlights.values():
             backlight.set_dark("shutdown", self._halting)
             backlight.set_asleep(self._asleep)
 
     async def _release_when_dark(self) -> None:
+        """Let sleep go ahead once the chips have done their work, or after `_PATIENCE_S`."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_PATIENCE_S):
                 for backlight in list(self._registry.backlights.values()):
                     await backlight.supervisor.settled()
         if self._asleep:
-            self._hold(None)
+            self._replace_inhibitor(None)
 
     async def _inhibit(self) -> None:
+        """Ask logind for an inhibitor. If sleep has begun meanwhile, release it when dark."""
         if not (bus := self._session.bus):
             return
         why = ["sleep", "wledd", "Switching the backlights off", "delay"]
@@ -81,13 +96,14 @@ class SleepGuard:
             if error.type != ERROR + "ServiceUnknown":
                 log.warning("logind will not wait for the backlights before sleep: %s", error.text)
             return
-        self._hold(reply.unix_fds.pop(reply.body[0]))
+        self._replace_inhibitor(reply.unix_fds.pop(reply.body[0]))
         for unwanted in reply.unix_fds:
             os.close(unwanted)
         if self._asleep:
             await self._release_when_dark()
 
-    def _hold(self, inhibitor: int | None) -> None:
+    def _replace_inhibitor(self, inhibitor: int | None) -> None:
+        """Close the inhibitor that is held, if any, and keep this one."""
         if self._inhibitor is not None:
             os.close(self._inhibitor)
         self._inhibitor = inhibitor

@@ -36,11 +36,16 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class WallClock:
-    """`on_change` is called at the alarm, after a resume, and when the time or the zone is set."""
+    """The system's time of day, with one alarm, for schedules.
+
+    `on_change` is called on the event loop at the alarm, after a resume, and when the time or the
+    time zone is set.
+    """
 
     def __init__(self, on_change: Callable[[], None], seen: Seen | None) -> None:
-        """`seen` remembers for this boot that the time is known. With None, it is believed."""
-        self._on_change, self._seen = on_change, seen
+        """`seen` remembers for this boot that the time is known. With None, it always is."""
+        self._on_change = on_change
+        self._seen = seen
         self._loop = asyncio.get_running_loop()
         self._booted_at = _booted_at()
         self._alarm = _libc.timerfd_create(time.CLOCK_REALTIME, os.O_NONBLOCK | os.O_CLOEXEC)
@@ -58,9 +63,15 @@ class WallClock:
         self.set_alarm(time.time() + 86_400)
 
     def now(self) -> float:
+        """The time in seconds since the epoch, whether or not it is `known`."""
         return time.time()
 
     def known(self) -> bool:
+        """Whether the time can be believed.
+
+        It can once NTP has synchronised it, a hardware clock has kept it, or someone has set it. A
+        time before 2025 is never believed.
+        """
         if self._seen is None:
             return True
         if _KNOWN not in self._seen and (_synchronised() or _kept_by_battery()):
@@ -68,11 +79,14 @@ class WallClock:
         return _KNOWN in self._seen and self.now() >= _EARLIEST
 
     def set_alarm(self, at: float) -> None:
-        # A 32-bit system has the first, and in the second its time ends in 2038.
-        wide = getattr(_libc, "__timerfd_settime64", None)
-        times = ((ctypes.c_int64 if wide else ctypes.c_long) * 4)(0, 0, int(at), 0)
-        flags = _ABSOLUTE | _CANCEL_ON_SET
-        result = (wide or _libc.timerfd_settime)(self._alarm, flags, times, None)
+        """Call `on_change` at this time, in seconds since the epoch, in place of the last alarm."""
+        # On a 32-bit system the plain call's time ends in 2038, so libc has a wider one there.
+        wide_settime = getattr(_libc, "__timerfd_settime64", None)
+        settime = wide_settime or _libc.timerfd_settime
+        field = ctypes.c_int64 if wide_settime else ctypes.c_long
+        # An itimerspec: no interval, and then the time, each in seconds and nanoseconds.
+        times = (field * 4)(0, 0, int(at), 0)
+        result = settime(self._alarm, _ABSOLUTE | _CANCEL_ON_SET, times, None)
         # The clock has just been set, and the kernel tells of that only once.
         if result < 0 and ctypes.get_errno() == errno.ECANCELED:
             self._loop.call_soon(self._on_alarm)
@@ -86,23 +100,30 @@ class WallClock:
             self._zone.close()
 
     def _on_alarm(self) -> None:
+        """The alarm is due, or the clock has jumped. If someone set it, the time is now known."""
         if self._alarm < 0:
             return
         with suppress(OSError):
             os.read(self._alarm, 8)
-        before, self._booted_at = self._booted_at, _booted_at()
+        before = self._booted_at
+        self._booted_at = _booted_at()
         was_set = abs(self._booted_at - before) > 1 and self.now() >= _EARLIEST
         if was_set and self._seen is not None and not _restored():
             self._seen.add(_KNOWN)
         self._on_change()
 
     def _on_zone(self, inotify: Inotify) -> None:
+        """Something changed in a folder on the way to the time zone's file."""
         if list(inotify.events()):
             self._read_zone()
             self._on_change()
 
     def _read_zone(self) -> None:
-        """The file is replaced, not written, and a read-only root links it to somewhere else."""
+        """Load the time zone, and watch for the next change to it.
+
+        Its folder is watched, since the file is replaced and not written. So is the folder of each
+        link that it leads through, since a read-only root links it to somewhere else.
+        """
         path = _ZONE
         with suppress(OSError):
             for _ in range(8):
@@ -113,17 +134,18 @@ class WallClock:
 
 
 def _booted_at() -> float:
-    """Only setting the clock moves this. Sleep and slewing do not."""
+    """The time of day at boot. Setting the clock moves this; sleep and slewing do not."""
     return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
 def _synchronised() -> bool:
-    """By the kernel's bound on the error, which every NTP client lowers."""
+    """Whether NTP has set the clock: every client lowers the kernel's bound on the error."""
     timex = (ctypes.c_long * 64)()
     return bool(_libc.adjtimex(timex) >= 0 and timex[3] < _UNSYNCHRONISED_US)
 
 
 def _kept_by_battery() -> bool:
+    """Whether a hardware clock holds a plausible date."""
     for rtc in _RTCS.glob("rtc*/since_epoch"):
         with suppress(OSError, ValueError):
             if int(rtc.read_text()) >= _EARLIEST:
