@@ -232,3 +232,47 @@ async def test_the_level_returns_after_resume_even_if_the_sensor_does_not(rig, s
     light.set_asleep(False)
     await rig.wait(3.5)
     assert light.actual_brightness == 1000
+
+
+@pytest.mark.parametrize("hears_first", [False, True])
+async def test_another_listener_may_switch_off_in_the_middle_of_waking(
+    rig, shine, auto, hears_first
+):
+    (light := await auto(10_000)).set_power(False)
+    await rig.wait(10)
+    shine(10)
+    stop = light.changed.listen(lambda: light.brightness == 250 and light.set_power(False))
+    if hears_first:
+        light.changed._listeners = light.changed._listeners[::-1]
+    light.set_power(True)
+    await rig.wait(5)
+    stop()
+    assert not light.power
+
+    shine(0)
+    currents_ma = rig.watch()
+    light.set_power(True)
+    await rig.wait(0.05)
+    assert rig.ma == 0
+    await rig.wait(5)
+    assert (max(currents_ma), light.actual_brightness) == (rig.ma, 100)
+
+
+async def test_the_released_first_light_still_works(rig):
+    from wledd.host.first_light import FirstLight
+
+    light = await rig.start(board())
+    await rig.set(700)
+    first_light = FirstLight(light, lambda lux: 100 + lux)
+    light.set_power(False)
+    first_light.expect()
+    light.set_power(True)
+    first_light.begin(patient=True)
+    await rig.wait(0.2)
+    assert rig.ma == 0
+    await rig.wait(0.1)
+    assert light.actual_brightness == 100
+    first_light.show(150, believed=True)
+    first_light.end()
+    await rig.wait(1)
+    assert light.actual_brightness == 250

@@ -39,6 +39,7 @@ MOVED = {
     "frontends.switches": "_input.switches",
     "frontends.touch_screen": "_input.touch_screen",
     "frontends.uevents": "_input.uevents",
+    "host.first_light": "deprecated._first_light",
     "inotify": "base.inotify",
     "names": "dbus.names",
     "policy.drops": "deprecated.drops",

@@ -14,8 +14,12 @@ _LONGEST_S = 2.25
 
 
 class Waking:
+    """Judges one run of readings, from the moment that the sensor is started."""
+
     def __init__(self, now_s: float, zero_patience_s: float = 0.0) -> None:
-        self._began_s, self._zero_patience_s = now_s, zero_patience_s
+        """Darkness is not believed until `zero_patience_s` has passed."""
+        self._began_s = now_s
+        self._zero_patience_s = zero_patience_s
         self._previous: float | None = None
         self.agreed = False
         """Whether two readings in a row have agreed yet."""
@@ -24,17 +28,22 @@ class Waking:
         """The light that they agreed on, to set the screen for meanwhile. Noise leaves it alone."""
 
     def is_overdue(self, now_s: float) -> bool:
+        """Whether any working sensor would have settled by now."""
         return now_s - self._began_s >= _LONGEST_S
 
     def is_over(self, now_s: float, lux: float) -> bool:
-        previous, self._previous, age_s = self._previous, lux, now_s - self._began_s
-        steady = previous is not None and _alike(lux, previous)
+        """Take a reading, and return whether the sensor can be believed from now on."""
+        age_s = now_s - self._began_s
+        steady = self._previous is not None and _alike(lux, self._previous)
+        self._previous = lux
         if steady and not (self.agreed and _alike(lux, self.safe_lux)):
-            self.agreed, self.safe_lux = True, lux
+            self.agreed = True
+            self.safe_lux = lux
         if not light_of(lux):
             return age_s >= max(_LONGEST_S, self._zero_patience_s)
         return age_s >= (_SETTLE_S if steady else _LONGEST_S)
 
 
 def _alike(lux: float, other_lux: float) -> bool:
+    """Whether two readings are within about a doubling of each other."""
     return abs(light_of(lux) - light_of(other_lux)) < SAME_LIGHT

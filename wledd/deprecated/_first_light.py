@@ -1,4 +1,4 @@
-"""Keeps a screen that comes on from showing a level that was meant for brighter light."""
+"""Deprecated: `policy._waking_sequence` decides what a screen shows as it comes on."""
 
 import asyncio
 from collections.abc import Callable
@@ -13,7 +13,10 @@ _FADE_MS = 500
 
 
 class FirstLight:
-    """The light waits a moment for the sensor. Failing that, it starts low and rises."""
+    """Keeps a screen that comes on from showing a level that was meant for brighter light.
+
+    The light waits a moment for the sensor. Failing that, it starts low and rises.
+    """
 
     def __init__(self, backlight: Backlight, level_for: Callable[[float], int]) -> None:
         self._backlight, self._level_for = backlight, level_for
@@ -45,6 +48,7 @@ class FirstLight:
         self._timer = asyncio.get_running_loop().call_later(patience_s, self.admit)
 
     def admit(self) -> None:
+        """Stop waiting for the sensor, and let the light come on."""
         self._wait(False)
 
     def show(self, lux: float, believed: bool) -> None:
@@ -60,6 +64,7 @@ class FirstLight:
         self.admit()
 
     def end(self, fade_ms: int = _FADE_MS) -> None:
+        """Stop waiting, and lift the cap."""
         self.ceiling, self._was_dark = None, False
         self.admit()
         self._backlight.set_cap(self, None, fade_ms)
