@@ -17,6 +17,7 @@ BASELINE = "aosp model"
 
 
 def tunings(vary):
+    """The default constants and, with `vary`, each of them moved by 20 % both ways."""
     usual = Tuning()
     yield "wledd", usual
     for name in (field for field in usual._fields if vary and getattr(usual, field)):
@@ -25,6 +26,7 @@ def tunings(vary):
 
 
 def screens(trace, lux, tunings):
+    """Each screen to compare, as (name, levels)."""
     yield BASELINE, android(lux, AOSP)
     yield "pixel model", android(lux, PIXEL)
     for name, tuning in tunings:
@@ -32,6 +34,7 @@ def screens(trace, lux, tunings):
 
 
 def cell(total, baseline, column):
+    """One figure for the table, with its share of the baseline's."""
     count = total[MEAN_OVER[column]] if column in MEAN_OVER else 1
     if not count:
         return "none"

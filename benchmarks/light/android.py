@@ -10,10 +10,12 @@ PIXEL = 1, 4, [(0, 4.5, 0.6), (4, 2.4, 0.63), (10, 0.6, 0.4), (500, 0.37, 0.38),
 
 
 def linear(points):
+    """The share of full light at this perceived lightness (CIE L*)."""
     return ((points + 16) / 116) ** 3
 
 
 def perceived(light):
+    """The inverse of `linear`."""
     return 116 * light ** (1 / 3) - 16
 
 
@@ -31,6 +33,7 @@ def from_hlg(signal):
 
 
 def android(lux, settings):
+    """The screen's level in points at each tick, given the lux at each tick."""
     up_s, down_s, bands = settings
 
     def limits(level):

@@ -25,6 +25,7 @@ GRID = {
 
 
 def candidates():
+    """Each set of constants in the grid, as (name, tuning)."""
     for values in product(*GRID.values()):
         constants = dict(zip(GRID, values, strict=True))
         yield (
@@ -50,6 +51,7 @@ def best(scores, baseline):
 
 
 def left_out(scores, baseline):
+    """The summed counts of the recordings, each with the candidate that is best on the others."""
     total = Counter()
     for index, score in enumerate(scores):
         total += score[best(scores[:index] + scores[index + 1 :], baseline)]

@@ -21,6 +21,7 @@ HZ = 4
 
 
 def curve(lux):
+    """The default curve's level in points, worked out apart from the policy."""
     for (lux0, p0), (lux1, p1) in pairwise(DEFAULT_CURVE):
         if lux <= lux1:
             return p0 + (p1 - p0) * math.log((1 + lux) / (1 + lux0), (1 + lux1) / (1 + lux0))
@@ -66,6 +67,7 @@ def adjustments(screen):
 
 
 def undone(screen):
+    """How many moves of 5 points or more are reversed within 15 s of their peak."""
     count, side, peak, peak_at = 0, 0, screen[0], 0
     for i, level in enumerate(screen):
         if (level - peak) * side > 0:
@@ -89,6 +91,7 @@ def rises(want):
 
 
 def wait_s(screen, start, level, limit_s=20):
+    """How long after the tick `start` the screen rises to within 5 points of a level."""
     window = screen[start : start + limit_s * HZ]
     return next((i / HZ for i, now in enumerate(window) if now >= level - 5), limit_s)
 
@@ -98,6 +101,7 @@ def negated(values):
 
 
 def measure(lux, screens):
+    """The name and the counts of each screen, in this light."""
     levels = {value: curve(value) for value in set(lux)}
     want = [levels[value] for value in lux]
     darkest, brightest = least(want, 2 * HZ, 2 * HZ), negated(least(negated(want), 2 * HZ, 2 * HZ))
