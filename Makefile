@@ -2,18 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 # More workers than cores, because many tests wait for another process.
 JOBS ?= $(shell echo $$(($$(nproc) + 2)))
+PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 # systemd-python and evdev compile. The rest are the real clients and tools that the tests run.
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
 	brightnessctl device-tree-compiler git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test lint test-system test-arm64 test-armhf test-desktop deb soak bench docs install uninstall clean
+.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop deb soak bench docs install uninstall clean
 
 demo: .venv/.run
 	@$(BIN)/wledctl demo
 
+# The tests start wledd and wledctl hundreds of times, and Python may be told to keep no bytecode.
 test: .venv/.test
-	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
+	$(BIN)/python -m compileall -q wledd
+	$(PYTEST) -m 'not load'
+
+test-load: .venv/.test
+	$(PYTEST) -m load
 
 lint: .venv/.test
 	$(BIN)/ruff check .

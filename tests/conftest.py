@@ -14,6 +14,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    # By default the fake clock turns the idle loop 42 times before each jump, which is slow.
+    for item in items:
+        if item.get_closest_marker("looptime"):
+            item.add_marker(pytest.mark.looptime(noop_cycles=0))
+
+
 @pytest.fixture
 def write(tmp_path):
     def write(content, name="board.toml"):

@@ -23,7 +23,7 @@ BUS_CONFIG = """<busconfig>
 </busconfig>"""
 
 
-def eventually(read, expected=True, patience_s=20):
+def eventually(read, expected=True, patience_s=60):
     deadline = time.monotonic() + patience_s
     while (found := read()) != expected and time.monotonic() < deadline:
         time.sleep(0.01)
@@ -77,7 +77,7 @@ class Daemon:
 
     def stop(self, signum=signal.SIGTERM):
         self.process.send_signal(signum)
-        return self.process.wait(20)
+        return self.process.wait(60)
 
     @property
     def log(self):

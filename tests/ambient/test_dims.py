@@ -59,25 +59,26 @@ async def test_a_dim_to_the_level_that_is_set_is_restored_too(rig, shine, auto):
     assert (light.learned, light.brightness) == ((), 700)
 
 
-@pytest.fixture
-async def lowered_by_day_and_now_at_dusk(rig, shine, auto):
-    light = await auto(1000, **QUIET)
+async def lower_by_day_and_wait_for_dusk(rig, shine, auto):
+    """Not a fixture, because fixtures wait on the real clock."""
+    await auto(1000, **QUIET)
     await rig.set(300)
     await rig.wait(6)
     shine(30)
     await rig.wait(15)
-    return light
 
 
-async def test_keys_that_reach_an_old_level_are_a_choice(rig, lowered_by_day_and_now_at_dusk):
+async def test_keys_that_reach_an_old_level_are_a_choice(rig, shine, auto):
     """mobile-nixos 413."""
+    await lower_by_day_and_wait_for_dusk(rig, shine, auto)
     while rig.light.step(1, "test") < 700:
         await rig.wait(0.3)
     await rig.wait(20)
     assert (rig.light.brightness, rig.light.learned) == (700, ((30, 70),))
 
 
-async def test_a_return_by_another_route_is_a_choice(rig, lowered_by_day_and_now_at_dusk):
+async def test_a_return_by_another_route_is_a_choice(rig, shine, auto):
+    await lower_by_day_and_wait_for_dusk(rig, shine, auto)
     rig.light.set_brightness(700, "slider")
     await rig.wait(20)
     assert (rig.light.brightness, rig.light.learned) == (700, ((30, 70),))

@@ -100,6 +100,7 @@ async def test_a_fade_is_announced_at_a_bounded_rate_and_ends_on_its_target(runn
     assert (client.heard("Changed"), client.values("Brightness")) == ([[1000, "dbus"]], [1000])
 
 
+@pytest.mark.load
 async def test_twenty_clients_with_a_hundred_calls_in_flight_all_get_replies(running, peer):
     listener = await peer()
 

@@ -56,8 +56,9 @@ def test_an_installed_wledd_simulates_its_own_board(clone, daemon, folder, sourc
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", folder, clone, check=True)
         (requirement,) = folder.glob("*.whl")
-    run(sys.executable, "-m", "venv", folder / "venv", check=True)
-    run(folder / "venv/bin/pip", "install", "--no-compile", requirement, check=True)
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "venv", check=True)
+    pip = (sys.executable, "-m", "pip", "--python", folder / "venv/bin/python")
+    run(*pip, "install", "--no-compile", requirement, check=True)
     shutil.rmtree(clone)
     options = ["--simulate", "--bus", daemon.bus.address, "--runtime-dir", folder / "run"]
     with (folder / "log").open("w") as log:

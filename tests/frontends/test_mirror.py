@@ -69,6 +69,7 @@ async def test_levels_and_power_go_both_ways_and_a_fade_shows_only_its_target(ri
     assert (device["brightness"], device["bl_power"]) == (255, 0)
 
 
+@pytest.mark.load
 @pytest.mark.parametrize("maximum", [7, 255, 65535])
 async def test_no_echo_and_no_drift_over_a_thousand_round_trips(rig, mirrored, maximum):
     device = await mirrored(maximum)
