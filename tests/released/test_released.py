@@ -113,6 +113,20 @@ def test_python_names_really_import(release):
             assert missing == [], path
 
 
+def test_a_module_that_no_release_has_is_private():
+    """A public name must be kept for good, so a new module or its package starts with `_`."""
+    released = {path for release in RELEASES for path in recorded(release, "python")}
+    package = Path(wledd.__file__).parent
+    public = set()
+    for file in package.rglob("*.py"):
+        parts = file.relative_to(package.parent).with_suffix("").parts
+        name = ".".join(parts).removesuffix(".__init__")
+        if "._" not in name:
+            public.add(name)
+    assert "wledd.core.backlight" in public
+    assert public - released == set()
+
+
 @pytest.mark.parametrize(("old", "new"), MOVED.items())
 def test_a_moved_module_is_one_module_under_both_names(old, new):
     assert import_module(f"wledd.{old}") is import_module(f"wledd.{new}")
