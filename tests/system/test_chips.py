@@ -126,7 +126,8 @@ def test_a_pwm_left_running_is_stopped_before_anything_else(
     daemon.start(headset)
     wait_for(lambda: daemon.get("ActualBrightness") == 1000)
     assert "pwm0" in trace.lines()[0]
-    assert all(pulse / period <= 0.13 for period, pulse, enabled in pwm_states(trace, 0) if enabled)
+    duties = [pulse / period for period, pulse, enabled in pwm_states(trace, 0) if enabled]
+    assert duties and max(duties) <= 0.13
     assert (channel / "polarity").read_text() == "normal\n"
 
 

@@ -228,7 +228,9 @@ def test_a_script_wakes_it_and_keeps_it_awake(daemon, board, screen, lit, dark):
     daemon.start(board.panel_config(IDLE))
     dark("idle")
     for member in ("Wake", "KeepAwake"):
-        assert daemon.busctl("call", member, user="stranger", check=False).returncode
+        refused = daemon.busctl("call", member, user="stranger", check=False)
+        assert refused.returncode != 0
+        assert any(word in refused.stderr.lower() for word in ("denied", "only", "authentication"))
     daemon.busctl("call", "Wake", user="viewer")
     wait_for(lit)
     dark("idle")

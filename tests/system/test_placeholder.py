@@ -71,4 +71,6 @@ def test_the_name_of_another_drivers_backlight_is_refused(placeholder_module, or
 
 
 def test_a_maximum_of_zero_is_refused(placeholder_module):
-    assert run("modprobe", "wledd_placeholder", "maximum=0", check=False).returncode != 0
+    refused = run("modprobe", "wledd_placeholder", "maximum=0", check=False)
+    assert refused.returncode != 0
+    assert "Invalid argument" in refused.stderr

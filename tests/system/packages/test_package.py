@@ -81,6 +81,7 @@ def test_removal_keeps_the_config_and_the_state(chosen, board):
 
 
 def test_purging_leaves_nothing_and_a_first_install_waits_for_a_board(chosen, placeholder_module):
+    assert str(CONFIG) in leftovers()
     apt("purge", "wledd", "wledd-dkms")
     assert leftovers() == set()
     assert "Describe your board" in apt("install", WLEDD)
@@ -116,7 +117,7 @@ def test_moving_over_from_make_install(chosen, board, tmp_path):
     apt("install", WLEDD)
     assert runs_as_before(chosen, board)
     assert "/usr/bin/wledd" in chosen.show("ExecStart")
-    assert run("modinfo", "wledd_placeholder")
+    run("modinfo", "wledd_placeholder")
     run("modprobe", "--remove", "wledd_placeholder")
     apt("install", DKMS)
     assert not [path for path in leftovers() if path.startswith(("/opt", "/usr/local"))]
