@@ -30,10 +30,14 @@ def eventually(read, expected=True, patience_s=60):
     assert found == expected
 
 
-def run(*command, **options):
-    return subprocess.run(
+def run(*command, check=True, **options):
+    """Run a command, which must succeed. With `check=False` the caller judges its exit status."""
+    done = subprocess.run(
         [*map(str, command)], capture_output=True, text=True, timeout=240, **options
     )
+    if check:
+        assert done.returncode == 0, f"{command} failed:\n{done.stdout}{done.stderr}"
+    return done
 
 
 class PrivateBus:
@@ -76,15 +80,18 @@ class Daemon:
         return self
 
     def stop(self, signum=signal.SIGTERM):
+        """Signal the daemon, and return its exit status. It must exit cleanly unless killed."""
         self.process.send_signal(signum)
-        return self.process.wait(60)
+        status = self.process.wait(60)
+        assert status == (-signal.SIGKILL if signum == signal.SIGKILL else 0), self.log
+        return status
 
     @property
     def log(self):
         return (self.folder / "log").read_text()
 
     def ctl(self, *arguments, status=0):
-        done = run(BIN / "wledctl", "--bus", self.bus.address, *arguments)
+        done = run(BIN / "wledctl", "--bus", self.bus.address, *arguments, check=False)
         assert (done.returncode, "Traceback" in done.stderr) == (status, False), done.stderr
         return done.stderr if status else done.stdout
 
@@ -96,12 +103,12 @@ class Daemon:
         )
 
     def get(self, key, name="panel"):
-        done = self.busctl("get-property", key, name=name)
+        """A property's value, or None if the daemon does not answer."""
+        done = self.busctl("get-property", key, name=name, check=False)
         return json.loads(done.stdout)["data"] if done.returncode == 0 else None
 
     def set(self, key, signature, value):
-        done = self.busctl("set-property", key, signature, value)
-        assert done.returncode == 0, done.stderr
+        self.busctl("set-property", key, signature, value)
 
     def becomes(self, key, value, name="panel"):
         eventually(lambda: self.get(key, name), value)

@@ -33,7 +33,8 @@ def test_check_says_what_the_board_will_do(write, capsys):
 
 def test_check_names_the_faults_that_a_board_may_not_see(write, capsys):
     strobe = PANEL | {"pulse_us": 2000, "max_duty": 0.2}
-    main(["check", str(write(board(MP3314A, strobe=strobe) + board(MP3022, name="b")))])
+    path = write(board(MP3314A, strobe=strobe) + board(MP3022, name="b"))
+    assert main(["check", str(path)]) == 0
     unseen = re.findall(r"may not see (.*?):", capsys.readouterr().out)
     assert unseen == ["output-short", "led-open", "led-ground", "any fault"]
 
@@ -91,6 +92,7 @@ def test_shipped_boards_pass_without_a_warning(path, capsys):
     chips = [
         chip for backlight in json.loads(capsys.readouterr().out) for chip in backlight["chips"]
     ]
+    assert chips
     assert {finding["verdict"] for chip in chips for finding in chip["findings"]} <= {"ok"}
 
 
@@ -102,6 +104,7 @@ def test_probe_only_reads_and_drafts_a_file_that_cannot_run_unedited(write, caps
     sim.chips["mp3314a"].registers[0x1D] = 0x42
     probe("1", sim)
     draft = capsys.readouterr().out
+    assert log
     assert all(" read " in line and not line.endswith(("0x1f", "0x17 read 0x01")) for line in log)
     for words in ("0x28 mp3314a: something else", "0x17 mp3309c: likely", "0x36 mp3318: sure"):
         assert words in draft

@@ -54,8 +54,10 @@ def test_shipped_boards_load_and_fit_the_schema(path):
     "change", [{"ovp_v": 31}, {"colour": 1}, {"max_current_ma": None}, {"model": "x"}]
 )
 def test_the_schema_refuses_mistakes(change):
+    schema = json.loads(schema_text())
+    jsonschema.validate(tomllib.loads(board(MP3318)), schema)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(tomllib.loads(board(MP3318 | change)), json.loads(schema_text()))
+        jsonschema.validate(tomllib.loads(board(MP3318 | change)), schema)
 
 
 def test_the_generated_files_are_current():
@@ -186,7 +188,9 @@ def test_any_value_either_loads_and_can_be_reviewed_or_is_explained(tmp_path, na
     except UsageError as error:
         assert str(error).startswith(f"{path}: backlight.panel")
     else:
-        assert loaded.chip[0].ladder().codes and all(loaded.chip[0].review(loaded.strobe))
+        assert loaded.chip[0].ladder().codes
+        verdicts = {finding.verdict for finding in loaded.chip[0].review(loaded.strobe)}
+        assert verdicts <= {"ok", "marginal", "unsafe"}
 
 
 @pytest.mark.parametrize(

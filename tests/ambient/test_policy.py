@@ -149,11 +149,14 @@ def test_a_lasting_change_after_a_rhythm_is_followed(half_s, after, within_s):
 )
 def test_a_blip_never_carries_a_move_further(spacing_s, before, after, blip, blip_s):
     low, high = sorted([plain(before), plain(after)])
+    judged = 0
     for delay in range(80):
         room = Room(spacing_s)
         room.light(before, 5)
         moves = room.light(after, delay / 2) + room.light(blip, blip_s) + room.light(after, 10)
         assert all(low - 0.01 < move.percent < high + 0.01 for move in moves), delay
+        judged += len(moves)
+    assert judged > 0
 
 
 def test_light_that_keeps_rising_makes_one_movement():

@@ -137,6 +137,7 @@ async def test_an_eye_that_fails_only_when_lit_does_not_make_the_other_flash(rig
     assert 1 <= rig.log.count("i2c /dev/i2c-2 0x28 write 0x02=0x5d") <= 6
     rig.fail = refuse("nothing")
     await rig.wait(61)
+    assert "pwm pwmchip0/0 pulse 1000000" in rig.log
     assert eyes(rig) == approx([1.2, 1.2], abs=0.002)
 
 

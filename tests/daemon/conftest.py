@@ -66,6 +66,12 @@ class Peer:
             Message(NAME, path, interface, member, signature=signature, body=[*body])
         )
 
+    async def call_ok(self, *message, **where):
+        """Make a call that must succeed. `call` returns an error like any other reply."""
+        reply = await self.call(*message, **where)
+        assert reply.message_type is MessageType.METHOD_RETURN, (reply.error_name, reply.body)
+        return reply
+
     async def until(self, condition):
         async with asyncio.timeout(60):
             while not condition():

@@ -92,7 +92,7 @@ async def test_bad_calls_get_a_named_error_and_change_nothing(running, peer):
 async def test_a_fade_is_announced_at_a_bounded_rate_and_ends_on_its_target(running, peer):
     client = await peer()
     started = time.monotonic()
-    await client.call("SetBrightness", "uu", 1000, 1000)
+    await client.call_ok("SetBrightness", "uu", 1000, 1000)
     await client.until(lambda: 1000 in client.values("ActualBrightness"))
     steps = client.values("ActualBrightness")
     assert steps == sorted(steps)
@@ -111,7 +111,7 @@ async def test_twenty_clients_with_a_hundred_calls_in_flight_all_get_replies(run
 
     clients = [await peer(listening=False) for _ in range(20)]
     await asyncio.gather(*(twenty_calls(client, lane) for client in clients for lane in range(100)))
-    await listener.call("SetBrightness", "uu", 1000, 0)
+    await listener.call_ok("SetBrightness", "uu", 1000, 0)
     await listener.until(lambda: listener.heard("Changed")[-1] == [1000, "dbus"])
     running.becomes("ActualBrightness", 1000)
     assert "lost the bus" not in running.log
@@ -126,7 +126,7 @@ async def test_calls_keep_their_order_behind_the_permission_check(running, peer)
 async def test_a_hold_ends_on_release_or_when_its_client_leaves(running, peer):
     first, second = await peer(), await peer()
     (cookie,) = (await first.call("Hold", "usu", 100, "headset-off", 0)).body
-    await second.call("Dim", "dsu", 0.5, "idle", 0)
+    await second.call_ok("Dim", "dsu", 0.5, "idle", 0)
     running.becomes("ActualBrightness", 50)
     assert (running.get("LimitReason"), running.get("Brightness")) == ("idle", 300)
     assert (await second.call("Release", "u", cookie)).message_type is MessageType.ERROR
@@ -135,7 +135,7 @@ async def test_a_hold_ends_on_release_or_when_its_client_leaves(running, peer):
     running.config.write_text(board(max_brightness=2000))
     running.ctl("reload")
     assert running.get("Limit") == 200
-    await first.call("Release", "u", cookie)
+    await first.call_ok("Release", "u", cookie)
     running.becomes("ActualBrightness", 600)
 
 
@@ -170,7 +170,7 @@ def test_faults_are_unknown_on_a_chip_that_cannot_be_read(daemon):
 async def test_set_strobe_replies_once_the_chip_is_written(daemon, peer):
     daemon.start(board(HEADSET, strobe=STROBE, default_brightness=900))
     client = await peer()
-    await client.call("SetStrobe", "du", 120.0, 1000)
+    await client.call_ok("SetStrobe", "du", 120.0, 1000)
     (peak,) = (await client.call("Get", "ss", NAME, "PeakMilliamps", interface=PROPERTIES)).body
     assert peak.value == pytest.approx(30, abs=0.02)
 

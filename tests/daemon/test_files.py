@@ -99,9 +99,9 @@ def test_a_file_that_is_replaced_or_removed_goes_on_working(running, device, com
 
 async def test_the_daemons_writes_never_come_back_nor_leave_a_file_empty(running, device, peer):
     client = await peer()
-    await client.call("SetBrightness", "uu", 1000, 0)
+    await client.call_ok("SetBrightness", "uu", 1000, 0)
     await client.until(lambda: (device / "actual_brightness").read_text() == "1000\n")
-    await client.call("SetBrightness", "uu", 1, 600)
+    await client.call_ok("SetBrightness", "uu", 1, 600)
     targets, actual = set(), None
     while actual != 1:
         targets.add(int((device / "brightness").read_text()))
@@ -117,7 +117,7 @@ async def test_the_daemons_writes_never_come_back_nor_leave_a_file_empty(running
 async def test_a_client_write_is_never_lost_to_the_daemons_own(running, device, peer):
     client = await peer()
     for value in range(100, 200):
-        await client.call("SetBrightness", "uu", 900, 0)
+        await client.call_ok("SetBrightness", "uu", 900, 0)
         # Every other write repeats what the file may still hold.
         (device / "brightness").write_text(f"{value // 2}\n")
         await client.until(lambda: client.heard("Changed")[-1:] == [[value // 2, "file"]])  # noqa: B023

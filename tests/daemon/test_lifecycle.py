@@ -7,6 +7,7 @@ import select
 import signal
 import socket
 import sys
+from importlib import import_module
 
 import pytest
 from dbus_next import Message, MessageType, Variant
@@ -18,7 +19,7 @@ from tests.live import eventually, run
 
 def test_a_bad_config_is_exit_2_before_anything_is_touched(daemon):
     daemon.config.write_text(board(MP3318 | {"ovp_v": 31, "max_curent_ma": 5}))
-    done = run(*daemon.command(simulate=False))
+    done = run(*daemon.command(simulate=False), check=False)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 2)
     assert not daemon.tree.parent.exists()
 
@@ -35,14 +36,16 @@ def test_a_plain_board_imports_no_watcher_and_no_tls(daemon):
     daemon.start(board(absent), env={"PYTHONVERBOSE": "1"}, simulate=False)
     imported = set(re.findall(r"^import '([\w.]+)'", daemon.log, re.M))
     assert "wledd.core.backlight" in imported
-    assert not imported & {"ssl", "wledd.host.ambient", "wledd.frontends.mirror", "wledd.sim"}
+    unwanted = {"ssl", "wledd.host.ambient", "wledd.frontends.mirror", "wledd.sim"}
+    # A module that has moved would be absent under its old name whatever the daemon imports.
+    assert {import_module(name).__name__ for name in unwanted} == unwanted
+    assert not imported & unwanted
 
 
 @pytest.mark.parametrize("own_folder", [False, True])
 def test_a_second_wledd_gets_one_line_and_leaves_the_first_alone(running, own_folder):
-    done = run(
-        *running.command(*(["--runtime-dir", running.folder / "other"] if own_folder else []))
-    )
+    options = ["--runtime-dir", running.folder / "other"] if own_folder else []
+    done = run(*running.command(*options), check=False)
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "another wledd" in done.stderr and "stop" in done.stderr
     (running.tree / "panel/brightness").write_text("5")
@@ -70,6 +73,7 @@ def test_sighup_applies_a_good_config_and_survives_a_bad_one(running):
 def test_a_bus_restart_touches_no_register(daemon, bus):
     daemon.start(board(), "--trace").becomes("ActualBrightness", 300)
     writes = daemon.log.count(" write ")
+    assert writes > 0
     bus.stop()
     eventually(lambda: "lost the bus" in daemon.log)
     bus.start()
@@ -167,7 +171,7 @@ async def test_sleep_waits_until_dark_and_a_forged_signal_is_ignored(daemon, pee
     await logind.until(lambda: pipes)
     stranger = await peer()
     await stranger.bus.send(prepare(True, "org.wledd.Backlight1"))
-    await stranger.call("Step", "i", 0)
+    await stranger.call_ok("Step", "i", 0)
     assert (logind.calls[0].body[::3], daemon.milliamps()) == (["sleep", "delay"], [6, 6])
     os.close(pipes[0][1])
     await logind.bus.send(prepare(True))

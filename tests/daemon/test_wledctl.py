@@ -59,7 +59,7 @@ def test_mistakes_are_explained(running, command, status, words):
 
 def test_with_no_daemon_it_says_how_to_start_one(daemon, folder):
     assert "wledd --simulate" in daemon.ctl("get", status=1)
-    done = run(BIN / "wledctl", "--bus", f"unix:path={folder}/none", "get")
+    done = run(BIN / "wledctl", "--bus", f"unix:path={folder}/none", "get", check=False)
     assert (done.returncode, "systemctl start wledd" in done.stderr) == (1, True)
 
 

@@ -135,8 +135,8 @@ def test_it_does_not_start_without_the_users_word(daemon):
     process, terminal = on_terminal(daemon, "declined")
     os.write(terminal, b"\nn\n")
     read_until(terminal, b"nothing was changed")
+    assert process.wait(60) == 1
     os.close(terminal)
-    process.wait(60)
     with start(daemon, "declined") as unattended:
         assert "take it off first, and then give --yes" in unattended.stderr.read()
     assert (unattended.returncode, state(daemon, "declined")) == (2, [5, True, False])
