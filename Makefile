@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
 	brightnessctl device-tree-compiler git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop deb soak bench docs install uninstall clean
+.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop deb soak soak-daemon bench docs install uninstall clean
 
 demo: .venv/.run
 	@$(BIN)/wledctl demo
@@ -44,6 +44,9 @@ deb: .venv/.run
 
 soak: .venv/.test
 	$(BIN)/python -m tests.core.soak $(ARGS)
+
+soak-daemon: .venv/.test
+	$(BIN)/python -m tests.soak $(ARGS)
 
 bench: .venv/.test
 	$(BIN)/python -m benchmarks

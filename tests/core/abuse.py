@@ -362,7 +362,7 @@ def abuse(name, seed):
         run.end_at_the_target()
     except AssertionError as error:
         found = f"{run.rig.violations} {run.driven.errors} {error}"
-        repeat = f"make soak ARGS='--board {name} --seed {seed}'"
+        repeat = f"make soak ARGS='--mix hardware --board {name} --seed {seed}'"
         raise AssertionError(f"{found}\n  {repeat}\n  {', '.join(done)}") from error
     finally:
         run.driven.close()
