@@ -1,13 +1,13 @@
-"""One chip as the event loop sees it: turns its runner's reports into its life and its log."""
+"""One chip as the event loop sees it: turns its runner's reports into its state and its faults."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from typing import Any
 
 from wledd.base.events import Event
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Output
+from wledd.core._chip_log import ChipLog, log
 from wledd.core.faults import FaultLog
 from wledd.core.life import KEPT_DARK, UNPROVEN, Happening, State, after
 from wledd.core.memory import History
@@ -16,35 +16,30 @@ from wledd.core.supply import Supply
 from wledd.core.worker import Submit
 from wledd.settings.backlight import FaultSettings
 
-log = logging.getLogger(__name__)
+__all__ = ["Chip", "log"]
 
-# Running this long after a retry earns the retries back.
+# A chip that runs this long after a retry gets all its retries back.
 _PROVEN_S = 60.0
-_LONGEST_WAIT_S = 600.0
+_LONGEST_REST_S = 600.0
 _LONGEST_BACK_OFF_S = 16.0
+_SHORTEST_TRIAL_S = 0.1
 # One eye is lit alone for the whole of a trial, so even the thinnest pulses get no longer.
-_SHORTEST_TRIAL_S, _LONGEST_TRIAL_S = 0.1, 2.0
+_LONGEST_TRIAL_S = 2.0
 # The datasheets' detection times are typical ones.
 _TRIAL_MARGIN = 1.5
 
 # These come from wledd's own observations, not from the chip's fault bits.
 _LINK_FAULTS = {"bus-error", "reset"}
 
-_ADVICE = {
-    "led-open": "check the LED strings and their connector, and the strings setting",
-    "led-short": "check the strings for shorted LEDs, and short_threshold_v",
-    "led-ground": "check the LED pins for a short to ground",
-    "output-short": "check the output for a short to ground",
-    "over-voltage": "check for an open string, and that ovp_v is above the string voltage",
-    "over-current": "check the inductor and diode, and run `wledctl check`",
-    "over-temperature": "improve cooling, or lower max_current_ma",
-    "under-voltage": "check the supply",
-    "bus-error": "a transfer had to be repeated; check the wiring and pull-ups",
-    "reset": "it lost its settings and was programmed again; check its supply",
-}
-
 
 class Chip:
+    """Follows one chip through the states of `life.py`, and times its rests and trials.
+
+    It sends no frames. It calls `on_change` after each report and when a wait ends, and the owner
+    then decides from `state` what the chip may show. `has_partner` says that it goes dark together
+    with other chips, as the two eyes of a headset do. `history` holds what must outlive a reload.
+    """
+
     def __init__(
         self,
         backlight: str,
@@ -64,16 +59,24 @@ class Chip:
         """Whether the last attempt reached it; None until the first has ended."""
 
         self.fault_changed: Event[str, str, bool] = Event()
+        """Fires when a fault comes or goes: the chip's label, the fault, and True if it came."""
+
         self.wants_derating: Event[str] = Event()
+        """Fires, with the fault's name, each time a fault is seen whose reaction is `derate`."""
+
         self.went_dark: Event[()] = Event()
-        """The light fell unasked. Listeners and `on_change` may replace the frame that returns."""
+        """Fires, with nothing, when the light fell unasked or a fault has switched the chip off.
+
+        The chip is not lit again until the listeners and then `on_change` have returned, so they
+        can replace the frame that it would return to.
+        """
 
         self._loop = asyncio.get_running_loop()
-        self._title = f"{backlight}: {label} on {driver.settings.place}"
-        self._fields = {"WLEDD_BACKLIGHT": backlight, "WLEDD_CHIP": label}
-        self._policy, self._has_partner, self._on_change = policy, has_partner, on_change
-        self._logged_errors: set[str] = set()
-        self._timer: asyncio.TimerHandle | None = None
+        self._log = ChipLog(backlight, label, driver.settings.place)
+        self._policy = policy
+        self._has_partner = has_partner
+        self._on_change = on_change
+        self._state_timer: asyncio.TimerHandle | None = None
         self._closed = False
         self._supply = Supply(self.runner.poll) if self.settings.power == "external" else None
         self._enter(after(self.state, Happening.RELOADED))
@@ -88,20 +91,25 @@ class Chip:
 
     @property
     def most_ma(self) -> float | None:
+        """The highest amplitude that it may be showing, or None if there is no telling."""
         return self._history.most_ma
 
     @property
     def most_duty(self) -> float:
+        """The highest duty that its pulses may have, or 0 if it has none."""
         return self._history.most_duty
 
     @property
     def shown(self) -> Frame | None:
         """What the chip holds now, if that is known."""
-        shown, wanted = self.runner.shown, self.runner.wanted
-        if self._supply and not (shown or self._supply.screen_on or self.lit):
-            return wanted
+        shown = self.runner.shown
+        wanted = self.runner.wanted
+        if shown is None:
+            # A chip whose supply went with the screen cannot answer, but it is off as asked.
+            unpowered = self._supply is not None and not self._supply.screen_on
+            return wanted if unpowered and not self.lit else None
         # Brightness may move without changing the code, and then nothing is sent.
-        return wanted if shown and wanted and wanted.output == shown.output else shown
+        return wanted if wanted and wanted.output == shown.output else shown
 
     @property
     def found(self) -> Output | None:
@@ -110,43 +118,55 @@ class Chip:
 
     @property
     def tripped(self) -> bool:
+        """Whether it is being kept dark, after a fault or a blink."""
         return self.state in KEPT_DARK
 
     @property
     def unproven(self) -> bool:
+        """Whether it has been in trouble, and has not passed a trial since."""
         return self.state not in (State.STARTING, State.READY)
 
     @property
     def failed(self) -> bool:
+        """Whether it is out of reach, or being kept dark."""
         return self.online is False or self.tripped
 
     @property
     def lit(self) -> bool:
-        return self.runner.wanted is not None and self.runner.wanted.output.code is not None
+        """Whether it has been asked to be lit. `shown` says whether it is."""
+        wanted = self.runner.wanted
+        return wanted is not None and wanted.output.code is not None
 
     @property
     def can_cut(self) -> bool:
+        """Whether it can be switched off without its bus, by an enable line or a PWM."""
         return self.runner.driver.can_cut
 
     @property
     def needs_polling(self) -> bool:
-        unsettled = self.state is State.OFFLINE or not _LINK_FAULTS.isdisjoint(self.faults.active)
-        return self.lit or unsettled or self.runner.driver.lights_by_itself
+        """False only for a chip that is off, sure to stay so, and has had no trouble on its bus.
+
+        The bus's thread reads this too.
+        """
+        bus_trouble = self.state is State.OFFLINE or not _LINK_FAULTS.isdisjoint(self.faults.active)
+        return self.lit or bus_trouble or self.runner.driver.lights_by_itself
 
     @property
     def cannot_clear(self) -> str | None:
         """Why `clear_faults`, once the chip has settled, may have left a fault in place."""
-        if stuck := self.runner.driver.stuck_faults:
-            return f"{', '.join(sorted(stuck))} stays set, and the board has no enable_gpio"
+        if stuck := sorted(self.runner.driver.stuck_faults):
+            return f"{', '.join(stuck)} stays set, and the board has no enable_gpio"
         if self.online is False and not self.can_cut:
             return "it is offline, and the board has no enable_gpio"
         reason: str | None = self.settings.cannot_clear
         return reason
 
     def tell(self, happening: Happening) -> None:
-        history, state = self._history, after(self.state, happening)
+        """Move to the state that `life.py` gives for this happening, and start its wait, if any."""
+        state = after(self.state, happening)
         if state is self.state:
             return
+        history = self._history
         now_s = self._loop.time()
         if state is State.READY:
             history.blinks = 0
@@ -160,7 +180,7 @@ class Chip:
         self._enter(state)
 
     def set_screen(self, on: bool) -> None:
-        """False while the display or sleep is a reason to be dark. For `power = "external"`."""
+        """Say whether the screen is on. With `power = "external"`, the chip's supply follows it."""
         if self._supply and on != self._supply.screen_on:
             self._supply.screen_on = on
             self._supply.stop()
@@ -168,13 +188,14 @@ class Chip:
                 self.expect_supply()
 
     def expect_supply(self) -> None:
-        """The screen is coming on, and with it a chip that holds its reset values."""
+        """The screen is coming on, so program an externally powered chip as soon as it answers."""
         if self._supply and not self._closed:
             self._supply.expect()
             self.tell(Happening.RELOADED)
             self.runner.reprogram()
 
     def clear_faults(self) -> None:
+        """Release the chip's latched protections, mark its faults as gone, and let it be lit."""
         latched = set(self.faults.active) - _LINK_FAULTS
         if latched or self.settings.latches_faults_unseen:
             self.runner.cycle()
@@ -193,78 +214,70 @@ class Chip:
         self._enter(after(self.state, Happening.RELOADED))
 
     def close(self) -> None:
+        """Stop the timers and let go of the chip. It goes on showing its last frame."""
         self._closed = True
-        if self._timer:
-            self._timer.cancel()
+        if self._state_timer:
+            self._state_timer.cancel()
         if self._supply:
             self._supply.stop()
         self.runner.close()
 
     def _enter(self, state: State) -> None:
+        """Record a state, and set the timer that ends it."""
         self._history.state = state
-        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
-        if self._timer:
-            self._timer.cancel()
+        self._choose_reports()
+        if self._state_timer:
+            self._state_timer.cancel()
+        due_s = self._history.due_s
         if state in (State.RESTING, State.BACKING_OFF):
-            self._timer = self._loop.call_at(self._history.due_s, self._on_due)
+            self._state_timer = self._loop.call_at(due_s, self._on_wait_over)
         elif state is State.ON_TRIAL:
-            self._timer = self._loop.call_at(self._history.due_s + 0.001, self.runner.poll)
+            # Only a poll after `due_s` passes the trial, and a timer can fire a hair early.
+            self._state_timer = self._loop.call_at(due_s + 0.001, self.runner.poll)
+
+    def _choose_reports(self) -> None:
+        """A poll that finds nothing matters only if it can clear a fault or pass a trial."""
+        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
 
     def _trial_s(self) -> float:
-        """Long enough for the most thinly pulsed string to be lit for its detection time."""
-        pulses, duty = self.shown and self.shown.output.pulses, 1.0
-        if pulses:
-            duty = min(filter(None, pulses[1:]), default=1) / pulses.period_ns
-        needed_s = _TRIAL_MARGIN * self.settings.detection_s / duty
+        """How long the chip must be lit before a poll proves that it works.
+
+        A chip detects faults only while a string is lit, so thin pulses need longer.
+        """
+        shown = self.shown
+        duty = 1.0
+        if shown and (pulses := shown.output.pulses):
+            widths_ns = [width_ns for width_ns in (pulses.left_ns, pulses.right_ns) if width_ns]
+            duty = min(widths_ns, default=1) / pulses.period_ns
+        needed_s: float = _TRIAL_MARGIN * self.settings.detection_s / duty
         return min(max(needed_s, _SHORTEST_TRIAL_S), _LONGEST_TRIAL_S)
 
-    def _on_due(self) -> None:
+    def _on_wait_over(self) -> None:
         self.tell(Happening.DUE)
         self._on_change()
 
     def _on_report(self, report: Report) -> None:
+        """Take in a report from the bus, and then tell the listeners and the owner."""
         if self._closed:
             return
-        now_s = self._loop.time()
-        seen = report.faults | report.old_faults
-        if self._excused(report):
-            seen -= _LINK_FAULTS
-            report = report._replace(faults=report.faults - _LINK_FAULTS)
-            if report.error:
-                self.tell(Happening.RELOADED)
-                self._on_change()
-                return
-        if report.error:
-            seen.add("bus-error")
-            self._log_once(f"is offline: {report.error}", logging.ERROR)
-        elif self.online is False and "bus-error" in self.faults.active:
-            self._log_once("is online again", logging.INFO)
-        if not self.online and (changes := self.runner.darkened_for):
-            self.runner.darkened_for = []
-            told = f"it was lit, and had to be put out to change {', '.join(changes)}"
-            log.info("%s: %s", self._title, told, extra=self._fields)
-        self.online = report.error is None
-        self.tell(self._happening(report, now_s))
-        for name in sorted(seen):
-            self._record(name, now_s, report)
-        if report.polled:
-            # A chip that is off shows no faults, which says nothing about whether they have gone.
-            testable = set(self.faults.active) if self.lit else _LINK_FAULTS
-            for name in self.faults.poll_missed(testable - seen, now_s):
-                self._log(logging.INFO, f"{name} has cleared", name)
-                self.fault_changed.emit(self.label, name, False)
-                if name == "bus-error":
-                    self._logged_errors.clear()
-        was_tripped = self.tripped
-        for name in sorted(report.faults):
-            self._react(name, now_s)
-        if report.went_dark or (self.tripped and not was_tripped):
+        switched_off = False
+        if not self._supply_explains(report):
+            switched_off = self._take_in(report)
+        elif report.error:
+            # It has no power yet, so it is neither offline nor at fault.
+            self.tell(Happening.RELOADED)
+        else:
+            switched_off = self._take_in(_without_link_faults(report))
+        if report.went_dark or switched_off:
             self.went_dark.emit()
-        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
+        self._choose_reports()
         self._on_change()
 
-    def _excused(self, report: Report) -> bool:
-        """Whether silence and lost settings are only the supply's going and coming."""
+    def _supply_explains(self, report: Report) -> bool:
+        """Whether silence and lost settings come from an external supply going off or on.
+
+        Once the chip has shown that it has power, the wait for the supply ends.
+        """
         if not self._supply:
             return False
         excused = self._supply.excuses(silent=bool(report.error))
@@ -272,9 +285,31 @@ class Chip:
             self._supply.stop()
         return excused and not report.blinked
 
-    def _happening(self, report: Report, now_s: float) -> Happening:
+    def _take_in(self, report: Report) -> bool:
+        """Update the state and the faults. Return whether a fault has now switched the chip off."""
+        now_s = self._loop.time()
+        self._update_online(report)
+        self.tell(self._happening(report, now_s))
+        self._update_faults(report, now_s)
+        was_tripped = self.tripped
+        for name in sorted(report.faults):
+            self._react(name, now_s)
+        return self.tripped and not was_tripped
+
+    def _update_online(self, report: Report) -> None:
         if report.error:
-            # One that answers while dark and fails when lit would blink its partner too.
+            self._log.offline(report.error)
+        elif self.online is False and "bus-error" in self.faults.active:
+            self._log.online_again()
+        if not self.online and (settings := self.runner.darkened_for):
+            self._log.put_out(settings)
+        self.online = report.error is None
+
+    def _happening(self, report: Report, now_s: float) -> Happening:
+        """What a report means for the chip's state, leaving its faults aside."""
+        if report.error:
+            # A chip that answers while dark but fails when lit would switch its partner on and
+            # off at each attempt, so that counts as a blink too.
             blinked = report.blinked or (self._has_partner and self.state in UNPROVEN)
             return Happening.BLINKED if blinked else Happening.FAILED
         if report.shown is None or report.shown.output.code is None:
@@ -282,39 +317,57 @@ class Chip:
         passed = self.state is State.ON_TRIAL and report.polled and now_s >= self._history.due_s
         return Happening.PASSED if passed else Happening.LIT
 
-    def _record(self, name: str, now_s: float, report: Report) -> None:
+    def _update_faults(self, report: Report, now_s: float) -> None:
+        """Record the faults that were seen. After a poll, clear those that have stayed away."""
+        seen = report.faults | report.old_faults
+        if report.error:
+            seen.add("bus-error")
+        for name in sorted(seen):
+            self._record(name, report, now_s)
+        if report.polled:
+            # A chip that is off shows no faults, which says nothing about whether they have gone.
+            testable = set(self.faults.active) if self.lit else _LINK_FAULTS
+            for name in self.faults.poll_missed(testable - seen, now_s):
+                self._log.cleared(name)
+                self.fault_changed.emit(self.label, name, False)
+
+    def _record(self, name: str, report: Report, now_s: float) -> None:
+        """Record one sighting of a fault, and announce it if it is news."""
         news = self.faults.saw(name, now_s, polled=report.polled or report.error is not None)
         if news == "raised":
             self.fault_changed.emit(self.label, name, True)
-        if news and not (name == "bus-error" and report.error):
-            told = f"{name}: {_ADVICE[name]}" if news == "raised" else f"{name} is lasting"
-            self._log(logging.WARNING, told, name)
+        if name == "bus-error" and report.error:
+            # The error itself is in the journal already.
+            return
+        if news == "raised":
+            self._log.raised(name)
+        elif news == "lasting":
+            self._log.lasting(name)
 
     def _react(self, name: str, now_s: float) -> None:
-        reaction, history = self._policy.reaction(name, self.settings), self._history
+        """Do what the board file asks for a fault that holds now."""
+        reaction = self._policy.reaction(name, self.settings)
         if reaction == "derate":
             self.wants_derating.emit(name)
         # A chip that has latched itself off needs the retries, whatever the board chose.
-        if self.tripped or not (reaction == "off" or name in self.settings.latching_faults):
-            return
+        if not self.tripped and (reaction == "off" or name in self.settings.latching_faults):
+            self._trip(name, now_s)
+
+    def _trip(self, name: str, now_s: float) -> None:
+        """Keep the chip dark: twice as long as last time, or for good if no retries are left."""
+        history = self._history
         history.trips = 1 if now_s - history.retried_at_s > _PROVEN_S else history.trips + 1
         if history.trips > self._policy.retries:
-            self._log(logging.ERROR, f"{name}: off until `wledctl faults --clear`", name)
+            self._log.locked(name)
             self.tell(Happening.GAVE_UP)
             return
-        wait_s = min(self._policy.retry_ms / 1000 * 2 ** (history.trips - 1), _LONGEST_WAIT_S)
-        self._log(logging.ERROR, f"{name}: switched off; trying again in {wait_s:g} s", name)
+        wait_s = min(self._policy.retry_ms / 1000 * 2 ** (history.trips - 1), _LONGEST_REST_S)
+        self._log.resting(name, wait_s)
         history.due_s = now_s + wait_s
         self.tell(Happening.TRIPPED)
 
-    def _log_once(self, message: str, level: int) -> None:
-        """Say each thing once for as long as the bus is in trouble."""
-        if message not in self._logged_errors and len(self._logged_errors) < 16:
-            self._logged_errors.add(message)
-            log.log(level, "%s %s", self._title, message, extra=self._extra("bus-error"))
 
-    def _log(self, level: int, message: str, fault: str) -> None:
-        log.log(level, "%s: %s", self._title, message, extra=self._extra(fault))
-
-    def _extra(self, fault: str) -> dict[str, str]:
-        return self._fields | {"WLEDD_FAULT": fault}
+def _without_link_faults(report: Report) -> Report:
+    return report._replace(
+        faults=report.faults - _LINK_FAULTS, old_faults=report.old_faults - _LINK_FAULTS
+    )
