@@ -9,10 +9,14 @@ __all__ = ["KEPT_DARK", "TRANSITIONS", "UNPROVEN", "Happening", "State", "after"
 
 
 class State(Enum):
+    """How far the event loop trusts a chip. `decide` reads it to choose the chip's frame."""
+
     STARTING = auto()
     """Not reached yet."""
 
     READY = auto()
+    """It works, and shows whatever the backlight asks."""
+
     OFFLINE = auto()
     """The last attempt failed. The next poll makes another."""
 
@@ -29,18 +33,24 @@ class State(Enum):
     """Back from trouble, and not yet lit."""
 
     ON_TRIAL = auto()
-    """Lit again, and yet to pass a poll."""
+    """Lit again. Its partner stays dark until a poll has found that it works."""
 
 
 class Happening(Enum):
+    """What a report, a timer or a user has told the loop about a chip."""
+
     DARK = auto()
     """It answered, and is off."""
 
     LIT = auto()
+    """It answered, and is lit."""
+
     PASSED = auto()
     """A poll found it lit, long enough after the start of its trial."""
 
     FAILED = auto()
+    """It did not answer, or its driver raised an error."""
+
     BLINKED = auto()
     """It failed in a way that may have shown light."""
 
@@ -57,6 +67,8 @@ class Happening(Enum):
     """Someone has switched the light on, and is waiting for it."""
 
     CLEARED = auto()
+    """Someone has cleared its faults."""
+
     RELOADED = auto()
     """It must be reached afresh: its settings are new, or its supply has been switched."""
 
@@ -82,8 +94,12 @@ TRANSITIONS: dict[State, dict[Happening, State]] = {
 """Whatever is not listed leaves the state as it is."""
 
 KEPT_DARK = frozenset({State.BACKING_OFF, State.RESTING, State.LOCKED})
+"""In these states the chip is sent only frames that are off."""
+
 UNPROVEN = frozenset({State.RETURNED, State.ON_TRIAL})
+"""In these it answers again after trouble, but has not yet passed its trial."""
 
 
 def after(state: State, happening: Happening) -> State:
+    """The state that follows this one."""
     return TRANSITIONS[state].get(happening, state)

@@ -1,4 +1,7 @@
-"""What a backlight's chips show. Of a chip that is out of reach, the most current it may carry."""
+"""What a backlight's chips show, for its status.
+
+A chip that is out of reach counts as carrying the most current that it may be.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,22 +13,34 @@ __all__ = ["Reading", "all_within", "brightest", "nits"]
 
 
 class Reading(NamedTuple):
+    """A level, and a string's current: during a pulse, and averaged over time."""
+
     brightness: float = 0.0
     peak_ma: float = 0.0
     average_ma: float = 0.0
 
 
 def brightest(scale: Scale, chips: Sequence[Chip]) -> Reading:
-    return Reading(*map(max, zip(Reading(), *_readings(scale, chips), strict=True)))
+    """The highest value of each field among the chips. All are 0 if none is lit."""
+    readings = [Reading(), *_readings(scale, chips)]
+    return Reading(
+        brightness=max(each.brightness for each in readings),
+        peak_ma=max(each.peak_ma for each in readings),
+        average_ma=max(each.average_ma for each in readings),
+    )
 
 
 def nits(scale: Scale, chips: Sequence[Chip]) -> float | None:
+    """The luminance, or None if the scale cannot tell or some chip's frame is not known."""
     frames = [frame for chip in chips if (frame := chip.shown)]
     return scale.nits([frame.output for frame in frames]) if len(frames) == len(chips) else None
 
 
 def all_within(scale: Scale, chips: Sequence[Chip], brightness: int | None) -> bool:
-    """False if a chip that is out of reach may be above this level, or with None, lit at all."""
+    """Whether each chip that is out of reach is sure to be at or below this level.
+
+    With None for the level, whether each is sure to be dark.
+    """
     lost = [(index, chip) for index, chip in enumerate(chips) if chip.online is False]
     if brightness is None:
         return all(chip.most_ma == 0 for _, chip in lost)
@@ -33,6 +48,7 @@ def all_within(scale: Scale, chips: Sequence[Chip], brightness: int | None) -> b
 
 
 def _readings(scale: Scale, chips: Sequence[Chip]) -> Iterator[Reading]:
+    """One reading for each chip that is lit, or is out of reach and may be."""
     for index, chip in enumerate(chips):
         if frame := chip.shown:
             if frame.output.code is not None:

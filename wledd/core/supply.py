@@ -11,30 +11,53 @@ _RETRY_S = 0.01
 
 
 class Supply:
+    """The supply of a chip with `power = "external"`, which wledd can neither switch nor see.
+
+    The chip's silence is no fault while the screen is off, or during a short grace period.
+    Throughout that period `ask` is called often, so that the chip is lit as soon as it has power.
+    """
+
     def __init__(self, ask: Callable[[], None]) -> None:
         self.screen_on = True
-        self._ask, self._loop = ask, asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
+        """Whether the chip should have power, as far as wledd has been told."""
+
+        self._ask = ask
+        self._loop = asyncio.get_running_loop()
+        self._next_ask: asyncio.TimerHandle | None = None
+        """Set for as long as a grace period runs."""
+
         self._overdue = False
+        """A grace period has run out, and silence earns no other until `stop`."""
 
     def expect(self) -> None:
-        """Ask quickly until the chip answers, or the grace ends."""
+        """Start a grace period, since the supply should be coming up."""
         self.stop()
-        self._retry(self._loop.time() + _GRACE_S, ask=False)
+        self._ask_later(self._loop.time() + _GRACE_S)
 
     def excuses(self, silent: bool) -> bool:
-        if silent and self.screen_on and not (self._timer or self._overdue):
+        """Whether the supply may explain trouble now.
+
+        A chip that falls silent while the screen is on starts a grace period: the supply can go
+        before wledd learns that the screen has.
+        """
+        if silent and self.screen_on and not (self._next_ask or self._overdue):
             self.expect()
-        return bool(self._timer) or not self.screen_on
+        return self._next_ask is not None or not self.screen_on
 
     def stop(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer, self._overdue = None, False
+        """End the grace period, if one runs. The next silence may start another."""
+        if self._next_ask:
+            self._next_ask.cancel()
+        self._next_ask = None
+        self._overdue = False
 
-    def _retry(self, until_s: float, ask: bool = True) -> None:
-        self._overdue = self._loop.time() >= until_s
-        later = self._loop.call_later
-        self._timer = None if self._overdue else later(_RETRY_S, self._retry, until_s)
-        if ask:
-            self._ask()
+    def _ask_later(self, until_s: float) -> None:
+        self._next_ask = self._loop.call_later(_RETRY_S, self._ask_now, until_s)
+
+    def _ask_now(self, until_s: float) -> None:
+        if self._loop.time() < until_s:
+            self._ask_later(until_s)
+        else:
+            self._next_ask = None
+            self._overdue = True
+        self._ask()
