@@ -13,6 +13,7 @@ IDLE_DIM_SHARE = 0.3
 # Each is even, so that half way, which is the default level, is a level on all of them.
 _TOPS = (6, 40, 254, 1000, 1000)
 _MOST_BACKLIGHTS = 3
+_AMBIENT = {"sensor": "simulated", "auto": False}
 _EXTRAS = (
     BOARDS["mp3318"],
     BOARDS["mp3314a"],
@@ -91,6 +92,7 @@ def text_of(file, thermometer, idle_times_s):
             "default_brightness": None,
             "follows": None if table.leader is None else file[table.leader].name,
             "idle": idle if table.idles else None,
+            "ambient": _AMBIENT if table.leader is None else None,
             "thermal": THERMAL | {"sensor": thermometer},
         }
         parts.append(

@@ -300,8 +300,8 @@ class Expected:
                     panel.dim.levels |= Range.of(own.top)
 
     def heat_levels(self, panel):
-        exact = self.heat_share * panel.table.scale.top
-        return Range(max(math.floor(exact - 1e-9), 1), max(math.ceil(exact), 1))
+        exact = round(self.heat_share * panel.table.scale.top, 6)
+        return Range(max(math.floor(exact), 1), max(math.ceil(exact), 1))
 
     def complaint(self, panel, strings_ma, during_s):
         """What is wrong with these currents, or None. They were read at some time in `during_s`."""

@@ -8,11 +8,12 @@ import math
 import random
 
 from tests.core.abuse import BOARDS, HEAT
-from tests.soak.board_file import Editor, outline, text_of
+from tests.soak.board_file import Editor, outline
 from tests.soak.expected import Expected
 from tests.soak.levels import Range, level_of, lit_levels
 from tests.soak.oracles import FlashWatch, Oracles
 from tests.soak.target import WIDTH_STEPS
+from tests.soak.user import User
 
 STEPS = 50
 # A client's text must decide nothing, so most of these are words that wledd itself uses.
@@ -38,16 +39,14 @@ class Mix:
         self.editor = Editor(self.rng)
         self.expected = Expected(target.idle_times_s)
         self.oracles = Oracles(target, self.expected)
-        self.record = []
+        self.user = User(target, self.expected, self.oracles)
+        self.record = self.user.record
         self._case = BOARDS[board]
-        self._cookies = []
-        self._celsius = 30
-        self._links_fail = False
 
     async def run(self, steps):
         file = self.editor.first_file(self._case)
         self.record.append(f"start {outline(file)}")
-        self.expected.restart(file, await self._timed(self.target.start(self._text(file))))
+        self.expected.restart(file, await self.user.timed(self.target.start(self.user.text(file))))
         rules = [rule for rule in self.RULES if rule.__name__ not in self.target.cannot]
         # Always as many are drawn, so that a short run is the beginning of the long one.
         chosen = self.rng.choices(rules, k=STEPS)[:steps]
@@ -62,12 +61,12 @@ class Mix:
 
     async def request(self):
         panel = self._any_panel()
-        await self._request(panel, self._any_level(panel), self.rng.choice([0, 0, 30, 700]))
+        await self.user.request(panel, self._any_level(panel), self.rng.choice([0, 0, 30, 700]))
 
     async def write_file(self):
         panel = self._any_panel()
         level = self._any_level(panel)
-        await self._write(panel, Range.of(level), self.target.write_brightness, level)
+        await self.user.write(panel, Range.of(level), self.target.write_brightness, level)
 
     async def write_width(self):
         """As a VR runtime does, straight to the panel driver."""
@@ -81,28 +80,28 @@ class Mix:
                 least = lit_levels(scale).low if width else 0
                 level = Range(max(math.floor(exact), least), max(math.ceil(exact), least))
                 is_new = abs(await self.target.steady_width() - width) > 1
-                if is_new and await self._write(panel, level, self.target.write_width, width):
+                if is_new and await self.user.write(panel, level, self.target.write_width, width):
                     panel.written_width = width / WIDTH_STEPS
                     panel.written_levels = level
 
     async def power(self):
-        await self._power(self._any_panel(), self.rng.random() < 0.7)
+        await self.user.power(self._any_panel(), self.rng.random() < 0.7)
 
     async def balance(self):
         balance = self.rng.choice([-0.5, 0.0, 0.0, 0.5])
         for panel in self.expected.running:
-            await self._balance(panel, balance)
+            await self.user.balance(panel, balance)
 
     # Holds and dims.
 
     async def hold(self):
         panel = self._any_panel()
-        await self._hold(panel, self._any_level(panel), self.rng.choice(REASONS))
+        await self.user.hold(panel, self._any_level(panel), self.rng.choice(REASONS))
 
     async def hold_a_share(self):
         panel, factor = self._any_panel(), self.rng.choice([0.0, 0.001, 0.3, 1.0])
         reason = self.rng.choice(REASONS)
-        self._note(panel.table.name, factor, reason)
+        self.user.note(panel.table.name, factor, reason)
         await self.oracles.settle()
         began_s = self.target.now()
         cookie = await self.target.call(panel.table.name, "Dim", factor, reason, 0)
@@ -111,69 +110,69 @@ class Mix:
         least = 1 if factor else 0
         levels = Range(least, max(math.ceil(shown.high * factor), least))
         panel.holds[cookie] = panel.cap(levels, reason)
-        await self._keep(cookie)
+        await self.user.keep(cookie)
 
     async def release(self):
-        if self._cookies:
-            await self._release(self.rng.choice(self._cookies))
+        if self.user.cookies:
+            await self.user.release(self.rng.choice(self.user.cookies))
 
     async def keep_awake(self):
         panel = self._any_panel()
-        self._note(panel.table.name)
-        panel.idleness.rouse(await self._timed(self.target.call(panel.table.name, "KeepAwake")))
+        self.user.note(panel.table.name)
+        panel.idleness.rouse(await self.user.timed(self.target.call(panel.table.name, "KeepAwake")))
         panel.kept_awake = True
 
     async def leave(self):
         """The client leaves the bus, and another takes its place."""
         began_s = self.target.now()
         await self.target.leave()
-        self._cookies = []
+        self.user.cookies = []
         for panel in self.expected.running:
             panel.holds = {}
             if panel.kept_awake:
-                await self._until_status(panel, "KeptAwake", [False])
+                await self.user.until_status(panel, "KeptAwake", [False])
                 panel.kept_awake = False
                 panel.idleness.rouse(Range(began_s, self.target.now()))
 
     async def dim(self):
         panel = self._any_panel()
-        await self._dim(panel, self._any_level(panel))
+        await self.user.dim(panel, self._any_level(panel))
 
     async def undim(self):
-        await self._dim(self._any_panel(), None)
+        await self.user.dim(self._any_panel(), None)
 
     # Time, and the world around.
 
     async def wait(self):
-        self._note(seconds := self.rng.choice([0.01, 0.1, 0.4]))
+        self.user.note(seconds := self.rng.choice([0.01, 0.1, 0.4]))
         await self.target.wait(seconds)
 
     async def go_idle(self):
         """Leave it alone until it dims, or goes dark."""
-        self._note(seconds := self.rng.choice(self.target.idle_times_s))
+        self.user.note(seconds := self.rng.choice(self.target.idle_times_s))
         if any(table.idles for table in self.expected.file.values()):
             await self.target.wait(seconds)
             await self.oracles.settle()
 
     async def touch(self):
         if any(table.idles for table in self.expected.file.values()):
-            during_s = await self._timed(self.target.touch())
+            during_s = await self.user.timed(self.target.touch())
             for panel in self.expected.running:
                 panel.idleness.rouse(during_s)
 
     async def wake(self):
         panel = self._any_panel()
-        self._note(panel.table.name)
-        panel.idleness.rouse(await self._timed(self.target.call(panel.table.name, "Wake")))
+        self.user.note(panel.table.name)
+        panel.idleness.rouse(await self.user.timed(self.target.call(panel.table.name, "Wake")))
 
     async def heat(self):
-        self._celsius = self.rng.choice([30, *HEAT])
-        self._note(self._celsius)
-        await self.target.heat(self._celsius)
-        self.expected.heat_share = HEAT[self._celsius]
+        self.user.celsius = self.rng.choice([30, *HEAT])
+        self.user.note(self.user.celsius)
+        await self.target.heat(self.user.celsius)
+        self.expected.heat_share = HEAT[self.user.celsius]
 
     async def screen(self):
-        self._note(on := self.rng.random() < 0.65)
+        self.user.note(on := self.rng.random() < 0.65)
         watchers = [panel for panel in self.expected.running if panel.table.has_display]
         if watchers and on != self.expected.screen_on:
             await self.target.show_screen(on)
@@ -191,39 +190,39 @@ class Mix:
     async def fault(self):
         panel = self._any_panel()
         fault = self.rng.choice(_FAULTS[panel.table.case.chips[0]["model"]])
-        self._note(panel.table.name, fault, lasting := self.rng.random() < 0.3)
+        self.user.note(panel.table.name, fault, lasting := self.rng.random() < 0.3)
         panel.in_trouble = True
         await self.target.inject(panel.table, fault, lasting)
 
     async def brown_out(self):
         panel = self._any_panel()
-        self._note(panel.table.name)
+        self.user.note(panel.table.name)
         panel.in_trouble = True
         await self.target.brown_out(panel.table)
 
     async def lose_bus(self):
         panel = self._any_panel()
-        self._note(panel.table.name)
+        self.user.note(panel.table.name)
         panel.in_trouble = True
         await self.target.lose_bus(panel.table)
 
     async def failing_transfers(self):
         after, times = self.rng.choice([0, 1, 2, self.rng.randint(3, 30)]), self.rng.randint(1, 8)
-        self._note(after, times, took_effect := self.rng.random() < 0.5)
+        self.user.note(after, times, took_effect := self.rng.random() < 0.5)
         self.target.fail_transfers(after, times, took_effect)
-        self._links_fail = True
-        self._spread_trouble()
+        self.user.links_fail = True
+        self.user.spread_trouble()
 
     async def mend(self):
-        if self._links_fail:
+        if self.user.links_fail:
             self.target.fail_transfers(0, 0, False)
-            self._links_fail = False
+            self.user.links_fail = False
         for panel in self.expected.running:
             if panel.in_trouble:
                 await self.target.repair(panel.table)
                 # A fault that latched unseen, as when the daemon died, needs switching off and on.
-                await self._power(panel, not panel.power)
-                await self._power(panel, not panel.power)
+                await self.user.power(panel, not panel.power)
+                await self.user.power(panel, not panel.power)
                 await self.target.clear_faults(panel.table.name)
                 panel.in_trouble = False
 
@@ -231,17 +230,17 @@ class Mix:
 
     async def reload(self):
         edit = self.editor.any_edit()
-        self._note(edit.__name__)
-        await self._reload(edit(self.expected.file), self.rng.choice(["Reload", "SIGHUP"]))
+        self.user.note(edit.__name__)
+        await self.user.reload(edit(self.expected.file), self.rng.choice(["Reload", "SIGHUP"]))
 
     async def reload_unchanged(self):
-        await self._reload(self.expected.file, self.rng.choice(["Reload", "SIGHUP"]))
+        await self.user.reload(self.expected.file, self.rng.choice(["Reload", "SIGHUP"]))
 
     async def reload_derated(self):
         """A chip overheats, and an edit must not lift the cap that this brings."""
         panel = self._any_panel()
         edit = self.rng.choice([self.editor.rename, self.editor.swap, self.editor.rescale])
-        self._note(panel.table.name)
+        self.user.note(panel.table.name)
         await self.mend()
         panel.in_trouble = True
         began_s = self.target.now()
@@ -249,7 +248,7 @@ class Mix:
         await self.target.wait(0.3)
         # A chip that is dark, or cannot be read, tells of no fault.
         seen = (await self.target.status(panel.table.name))["LimitReason"] == "over-temperature"
-        await self._reload(edit(self.expected.file))
+        await self.user.reload(edit(self.expected.file))
         status = await self.target.status(panel.table.name)
         if seen and self.target.now() - began_s < _DERATED_FOR_S:
             derated = status["Limit"] < panel.table.scale.top and status["Health"] != "ok"
@@ -257,21 +256,21 @@ class Mix:
 
     async def reload_bad_file(self):
         file = self.editor.change_limit(self.editor.rename(self.expected.file))
-        assert not await self.target.reload(self._text(file) + "no_such_key = 1\n", "Reload")
+        assert not await self.target.reload(self.user.text(file) + "no_such_key = 1\n", "Reload")
 
     async def reload_blocked(self):
         """A file is in the way of a new backlight's folder. All may be applied, or nothing."""
         old = self.expected.file
         file = self.editor.change_limit(self.editor.add(old))
-        self._note(outline(file))
+        self.user.note(outline(file))
         began_s = self.target.now()
         with self.target.blocking([file[number].name for number in file if number not in old]):
-            self._note(applied := await self.target.reload(self._text(file), "Reload"))
+            self.user.note(applied := await self.target.reload(self.user.text(file), "Reload"))
         if applied:
             self.expected.reload(file, Range(began_s, self.target.now()))
         await self.oracles.check_now()
         await self.oracles.settle()
-        await self._reload(file)
+        await self.user.reload(file)
 
     async def reload_at_once(self):
         """Several reloads, each with a newer file. Any but the last may be skipped."""
@@ -280,9 +279,9 @@ class Mix:
             edit = self.rng.choice([self.editor.rename, self.editor.swap, self.editor.change_limit])
             files.append(edit(files[-1]))
         ways = [self.rng.choice(["Reload", "SIGHUP"]) for _ in files[2:]] + ["Reload"]
-        self._note(ways, outline(files[-1]))
-        texts = [self._text(file) for file in files[1:]]
-        during_s = await self._timed(self.target.reload_at_once(texts, ways))
+        self.user.note(ways, outline(files[-1]))
+        texts = [self.user.text(file) for file in files[1:]]
+        during_s = await self.user.timed(self.target.reload_at_once(texts, ways))
         for file in files[1:]:
             self.expected.reload(file, during_s)
 
@@ -290,8 +289,8 @@ class Mix:
         """New names and new chips come and go, and must leave nothing behind."""
         first, before = self.expected.file, await self.target.footprint()
         for _ in range(3):
-            await self._reload(self.editor.rename(self.editor.add(first)))
-            await self._reload(first)
+            await self.user.reload(self.editor.rename(self.editor.add(first)))
+            await self.user.reload(first)
 
         async def complain():
             after = await self.target.footprint()
@@ -303,20 +302,26 @@ class Mix:
         edit = self.editor.any_edit()
         file = edit(self.expected.file) if self.rng.random() < 0.6 else self.expected.file
         how = self.rng.choice(["stop", "stop", "kill", "kill once saved"])
-        self._note(how, outline(file))
-        if how == "kill once saved":
-            await self.target.wait(self.target.saved_within_s)
-        if how != "kill":
-            self.expected.note_saved()
-        await self.oracles.check_now()
-        began_s = self.target.now()
-        await self.target.stop(kill=how != "stop")
-        assert not (errors := self.target.errors()), errors
-        await self.target.start(self._text(file))
-        self.expected.restart(file, Range(began_s, self.target.now()))
-        await self.target.heat(self._celsius)
-        self._cookies = []
-        self._spread_trouble()
+        await self.user.restart(file, how)
+
+    async def keep_auto(self):
+        """Auto must outlast a reload or a restart. The level that it chooses is not judged."""
+        panel = self.rng.choice([p for p in self.expected.running if p.table.leader is None])
+        file = self.rng.choice([self.editor.rename, self.editor.swap])(self.expected.file)
+        self.user.note(panel.table.name)
+        await self.target.set(panel.table.name, "Auto", True)
+        for each in self.expected.group_of(panel):
+            each.move(Range(0, each.table.scale.top))
+        if self.rng.random() < 0.7:
+            await self.user.reload(file)
+        else:
+            await self.user.restart(file, "stop")
+        name = panel.table.name
+        assert (await self.target.status(name))["Auto"], f"{name}: Auto was lost"
+        await self.target.set(name, "Auto", False)
+        await self.user.request(panel, panel.table.scale.top // 2, 0)
+        # A kill must not bring Auto back.
+        await self.target.wait(self.target.saved_within_s)
 
     async def flicker(self):
         """Try to flash one panel, by one means or by two."""
@@ -326,8 +331,8 @@ class Mix:
         ways = ["hold", "hold", "hold", "dim", "power", "level", "leader", "balance", "remove"]
         chosen = sorted(set(self.rng.choices(ways, k=self.rng.choice([1, 1, 2]))))
         every_s = self.rng.choice([0.03, 0.06])
-        self._note(panel.table.name, chosen, low, reason, every_s)
-        await self._request(panel, panel.table.scale.top, 0)
+        self.user.note(panel.table.name, chosen, low, reason, every_s)
+        await self.user.request(panel, panel.table.scale.top, 0)
         watch = FlashWatch(self.target, panel.table)
         for _ in range(6):
             for way in chosen:
@@ -341,30 +346,30 @@ class Mix:
         """Yields when the light has been asked down, and again when it has been asked up."""
         panel, file = self.expected.panels[number], self.expected.file
         if way == "hold":
-            cookie = await self._hold(panel, low, reason)
+            cookie = await self.user.hold(panel, low, reason)
             yield
-            await self._release(cookie)
+            await self.user.release(cookie)
         elif way == "dim":
-            await self._dim(panel, low)
+            await self.user.dim(panel, low)
             yield
-            await self._dim(panel, None)
+            await self.user.dim(panel, None)
         elif way == "power":
-            await self._power(panel, False)
+            await self.user.power(panel, False)
             yield
-            await self._power(panel, True)
+            await self.user.power(panel, True)
         elif way == "balance":
-            await self._balance(panel, 1.0)
+            await self.user.balance(panel, 1.0)
             yield
-            await self._balance(panel, 0.0)
+            await self.user.balance(panel, 0.0)
         elif way == "remove" and len(file) > 1:
-            await self._reload(self.editor.remove(file, number))
+            await self.user.reload(self.editor.remove(file, number))
             yield
-            await self._reload(self.editor.bring_back(self.expected.file, number))
+            await self.user.reload(self.editor.bring_back(self.expected.file, number))
         else:
             asked = self.expected.group_of(panel)[-1] if way == "leader" else panel
-            await self._request(asked, min(low, asked.table.scale.top), 0)
+            await self.user.request(asked, min(low, asked.table.scale.top), 0)
             yield
-            await self._request(asked, asked.table.scale.top, 0)
+            await self.user.request(asked, asked.table.scale.top, 0)
         yield
 
     RULES = (
@@ -375,95 +380,8 @@ class Mix:
         *(write_file, write_width, power, balance, hold_a_share, release, keep_awake, leave, undim),
         *(touch, wake, heat, screen, fault, brown_out, lose_bus, failing_transfers),
         *(reload_unchanged, reload_bad_file, reload_blocked, reload_at_once),
-        *(reload_derated, churn),
+        *(reload_derated, keep_auto, churn),
     )
-
-    # The parts of the rules.
-
-    async def _request(self, panel, level, fade_ms):
-        self._note(panel.table.name, level, fade_ms)
-        call = self.target.call(panel.table.name, "SetBrightness", level, fade_ms)
-        self.expected.request(panel, Range.of(level), await self._timed(call))
-
-    async def _write(self, panel, level, write, value):
-        """A file gives no reply. So only a new level is written, which shows when it is taken."""
-        self._note(panel.table.name, value)
-        if level.overlaps(panel.level):
-            return False
-        began_s = self.target.now()
-        write(panel.table, value)
-        await self._until_status(panel, "Brightness", level)
-        self.expected.request(panel, level, Range(began_s, self.target.now()))
-        return True
-
-    async def _power(self, panel, on):
-        self._note(panel.table.name, on)
-        during_s = await self._timed(self.target.set(panel.table.name, "Power", on))
-        if on and not panel.power:
-            panel.idleness.rouse(during_s)
-        panel.power = on
-
-    async def _balance(self, panel, balance):
-        if panel.table.has_two_eyes:
-            self._note(panel.table.name, balance)
-            await self.target.set(panel.table.name, "Balance", balance)
-            panel.balances = {balance}
-            panel.balances_on_disk.add(balance)
-
-    async def _hold(self, panel, level, reason):
-        self._note(panel.table.name, level, reason)
-        cookie = await self.target.call(panel.table.name, "Hold", level, reason, 0)
-        panel.holds[cookie] = panel.cap(Range.of(level), reason)
-        await self._keep(cookie)
-        return cookie
-
-    async def _keep(self, cookie):
-        """A client may have only so many holds."""
-        self._cookies.append(cookie)
-        if len(self._cookies) > 6:
-            await self._release(self._cookies[0])
-
-    async def _release(self, cookie):
-        """Any backlight takes any cookie, even of a hold that has lapsed."""
-        self._note(f"cookie {cookie}")
-        await self.target.call(self.expected.running[0].table.name, "Release", cookie)
-        self._cookies.remove(cookie)
-        for panel in self.expected.running:
-            panel.holds.pop(cookie, None)
-
-    async def _dim(self, panel, level):
-        self._note(panel.table.name, level)
-        if level is None:
-            await self.target.call(panel.table.name, "Undim")
-            panel.dim = None
-        else:
-            await self.target.call(panel.table.name, "DimTo", level)
-            panel.dim = panel.cap(Range.of(level), "dim")
-
-    async def _reload(self, file, way="Reload"):
-        self._note(way, outline(file))
-        began_s = self.target.now()
-        assert await self.target.reload(self._text(file), way), "a good file was refused"
-        self.expected.reload(file, Range(began_s, self.target.now()))
-        self._spread_trouble()
-
-    def _spread_trouble(self):
-        """Transfers may fail on any chip, even one that has only now been added."""
-        for panel in self.expected.running:
-            panel.in_trouble |= self._links_fail
-
-    async def _until_status(self, panel, key, allowed):
-        async def complain():
-            found = (await self.target.status(panel.table.name))[key]
-            return found not in allowed and f"{panel.table.name}: {key} is {found}, not {allowed}"
-
-        await self.oracles.until(complain)
-
-    async def _timed(self, action):
-        """The times between which something took effect."""
-        began_s = self.target.now()
-        await action
-        return Range(began_s, self.target.now())
 
     def _any_panel(self):
         return self.rng.choice(self.expected.running)
@@ -471,11 +389,3 @@ class Mix:
     def _any_level(self, panel):
         top = panel.table.scale.top
         return self.rng.choice([0, 1, top, self.rng.randint(0, top), self.rng.randint(0, top)])
-
-    def _text(self, file):
-        return text_of(file, self.target.thermometer, self.target.idle_times_s)
-
-    def _note(self, *arguments):
-        """Add to the record of this step, unless it is one that repeats itself."""
-        if len(self.record[-1]) < 300:
-            self.record[-1] += " " + " ".join(map(str, arguments))

@@ -123,7 +123,7 @@ class OnDaemon(Target):
         return await self._fetch(f"{ROOT}/{name}", f"{NAME}.{member}", signature, *arguments)
 
     async def set(self, name, key, value):
-        value = Variant({"Power": "b", "Balance": "d"}[key], value)
+        value = Variant({"Power": "b", "Auto": "b", "Balance": "d"}[key], value)
         await self._fetch(f"{ROOT}/{name}", f"{_PROPERTIES}.Set", "ssv", NAME, key, value)
 
     def write_brightness(self, table, level):

@@ -16,13 +16,15 @@ _CLIENT = ":1.1"
 
 class OnRig(Target):
     idle_times_s = (4, 8)
-    # The longest fade, and then the longest that the flash limit holds a rise back.
-    patience_s = 2.5
     saved_within_s = 2.2
     cannot = frozenset({"write_file", "reload_blocked"})
 
     def __init__(self, folder, case):
         super().__init__(folder)
+        # The longest fade, and the longest that the flash limit holds a rise back. An MP3318's
+        # ramp, of 2,047 steps, adds to that wait, and then takes its own time.
+        ramp_s = 2047e-6 * case.chips[0].get("ramp_us_per_step", 0)
+        self.patience_s = 2.5 + 2 * ramp_s
         self._rig = Rig(folder)
         vars(self._rig.sim).update(case.quirks)
         self._fitted = Fitted()
@@ -79,7 +81,7 @@ class OnRig(Target):
 
     async def set(self, name, key, value):
         light = self._rig.registry.backlights[name]
-        {"Power": light.set_power, "Balance": light.set_balance}[key](value)
+        {"Power": light.set_power, "Auto": light.set_auto, "Balance": light.set_balance}[key](value)
         await self.wait(0.001)
 
     async def leave(self):

@@ -11,12 +11,15 @@ class Oracles:
     def __init__(self, target, expected):
         self._target, self._expected = target, expected
 
+    async def check_models(self):
+        assert not (errors := self._target.errors()), errors
+        for place, chip in (await self._target.chips()).items():
+            assert not chip.violations, f"{place}: {chip.violations}"
+
     async def check_now(self):
         """What must hold after every step. wledd's own words only ever narrow what is expected."""
         target, expected = self._target, self._expected
-        assert not (errors := target.errors()), errors
-        for place, chip in (await target.chips()).items():
-            assert not chip.violations, f"{place}: {chip.violations}"
+        await self.check_models()
         names = [table.name for table in expected.file.values()]
         assert (found := await target.names()) == names, f"runs {found}, not {names}"
         for panel in expected.running:
@@ -30,6 +33,7 @@ class Oracles:
             ("Brightness", panel.level),
             ("Balance", panel.balances),
             ("Power", [panel.power]),
+            ("Auto", [False]),
             ("KeptAwake", [panel.kept_awake]),
         ):
             assert status[key] in allowed, f"{name}: {key} is {status[key]}, not {allowed}"
