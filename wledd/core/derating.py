@@ -4,9 +4,10 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from wledd.core.deprecated import OldDerating
+from wledd.core._levels import cap_of
 from wledd.core.memory import Derated, Memory
 from wledd.core.scale import Scale
+from wledd.deprecated._members import OldDerating
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +18,11 @@ _RECOVERY_STEPS = 20
 
 
 class Derating(OldDerating):
+    """Cuts the current while a fault lasts, and gives it back in steps afterwards.
+
+    `on_cap` is given each new cap, or None for none, and the fault's name.
+    """
+
     def __init__(
         self,
         name: str,
@@ -24,7 +30,9 @@ class Derating(OldDerating):
         on_cap: Callable[[int | None, str], None],
         memory: Memory | None = None,
     ) -> None:
-        self._name, self._scale, self._on_cap = name, scale, on_cap
+        self._name = name
+        self._scale = scale
+        self._on_cap = on_cap
         self._memory = memory or Memory()
         self._policy = scale.settings.faults
         self._loop = asyncio.get_running_loop()
@@ -32,10 +40,12 @@ class Derating(OldDerating):
 
     @property
     def cap(self) -> int | None:
-        derated, curve = self._memory.derated, self._scale.curve
-        return derated and max(
-            1, curve.cap_at(curve.percent_at(curve.brightness_of(derated.share)))
-        )
+        """The highest level allowed, which is always a lit one, or None while not derating."""
+        if (derated := self._memory.derated) is None:
+            return None
+        scale = self._scale
+        percent = scale.percent_at(scale.brightness_of(derated.share))
+        return max(cap_of(scale.settings, scale.curve, percent), 1)
 
     def resume(self) -> None:
         """Apply a derating that the memory holds."""
@@ -44,7 +54,9 @@ class Derating(OldDerating):
             self._recover_after(0)
 
     def saw(self, fault: str, brightness: float) -> None:
-        now_s, old = self._loop.time(), self._memory.derated
+        """A poll has found the fault while the chips' amplitude stood for this brightness."""
+        now_s = self._loop.time()
+        old = self._memory.derated
         if old is None:
             log.warning(
                 "%s: derating for %s", self._name, fault, extra={"WLEDD_BACKLIGHT": self._name}
@@ -58,10 +70,12 @@ class Derating(OldDerating):
         self._recover_after(2.5 * self._scale.settings.fault_poll_ms / 1000)
 
     def lift(self) -> None:
+        """End the derating at once."""
         self.close()
         self._set(None)
 
     def close(self) -> None:
+        """Stop recovering. The cap stays in the memory, for a successor."""
         if self._recovery:
             self._recovery.cancel()
 

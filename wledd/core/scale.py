@@ -3,62 +3,46 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from wledd.chips.levels import OFF, Output, Pulses
+from wledd.core._dimming import dimming_for
+from wledd.core._timing import Refresh, Timing
 from wledd.core.curve import Formula, Listed
 from wledd.core.refusals import InvalidRequest, Unsupported
+from wledd.deprecated._members import OldScale
 from wledd.policy.luminance import Luminance
 from wledd.settings.backlight import BacklightSettings
+
+__all__ = ["Refresh", "Scale", "Timing"]
 
 # A limit this little above full scale is taken as the top. One further above is a margin.
 _FULL_SCALE_SLACK = 1.02
 
 
-class Timing(NamedTuple):
-    rate_hz: float
-    pulse_us: int
+class Scale(OldScale):
+    """One backlight's levels, from 0 to `max_brightness`, and the chip codes that they stand for.
 
-    @property
-    def period_ns(self) -> int:
-        # Rounded up, so that the duty is never above the one that was checked.
-        return math.ceil(1e9 / self.rate_hz)
+    It joins the curve, the dimming mode, the balance and each chip's ladder. A `chip` argument is
+    an index into the board file's list.
+    """
 
-    @property
-    def duty(self) -> float:
-        return self.pulse_us * 1000 / self.period_ns
-
-
-class Refresh(NamedTuple):
-    """What the display shows. Each rate is 0 while it is unknown."""
-
-    rate_hz: float = 0.0
-    fastest_hz: float = 0.0
-
-
-class Scale:
     def __init__(self, settings: BacklightSettings) -> None:
         self.settings = settings
         self.ladders = [chip.ladder() for chip in settings.chip]
         self.curve = self._curve()
+        self.dimming = dimming_for(settings, self.curve)
         tables = [chip.nits or settings.nits for chip in settings.chip]
         self.luminances = [Luminance(table) for table in tables if table]
         """For each chip, or for none."""
 
-        strobe = settings.strobe
-        self.by_width = strobe is not None and strobe.dimming == "width"
-        self.board_timing = Timing(strobe.rate_hz, strobe.widest_us) if strobe else None
+        self.board_timing = self.dimming.board_timing
         self.claim = self.board_timing
         """The timing that a client has given, or else the board's."""
 
         self._refresh = Refresh()
         self._retime()
-        self._eyes = [chip.eye for chip in settings.chip]
-        if self._eyes in ([None, None], ["left", None], [None, "right"]):
-            self._eyes = ["left", "right"]
-        elif self._eyes in (["right", None], [None, "left"]):
-            self._eyes = ["right", "left"]
-        self._by_amplitude = {"left", "right"} <= set(self._eyes)
+        self._eyes = _eyes_of(settings)
+        self._chip_for_each_eye = {"left", "right"} <= set(self._eyes)
         self.balance = 0.0
 
     @property
@@ -70,12 +54,17 @@ class Scale:
     def balance(self, balance: float) -> None:
         self._balance = balance
         trims = {"left": min(1, 1 - balance), "right": min(1, 1 + balance)}
-        self._width_trims = (1, 1) if self._by_amplitude else tuple(trims.values())
-        self._trims = [trims[eye] if eye and self._by_amplitude else 1 for eye in self._eyes]
+        if self._chip_for_each_eye:
+            self._amplitude_trims = [trims[eye] if eye else 1 for eye in self._eyes]
+            self._width_trims: tuple[float, float] = (1, 1)
+        else:
+            self._amplitude_trims = [1] * len(self._eyes)
+            self._width_trims = (trims["left"], trims["right"])
 
     @property
     def can_balance(self) -> bool:
-        return self._by_amplitude or all(chip.pulses_each_eye for chip in self.settings.chip)
+        """Whether one eye can be dimmed without the other."""
+        return self._chip_for_each_eye or all(chip.pulses_each_eye for chip in self.settings.chip)
 
     def _curve(self) -> Formula | Listed:
         curve, top = self.settings.curve, self.settings.max_brightness
@@ -88,21 +77,25 @@ class Scale:
         return Listed([0, *steps_ma, *steps_ma[-1:] * (top - len(steps_ma))])
 
     def share(self, brightness: float) -> float:
+        """The share of full current that a brightness gets."""
         return self.curve.share(brightness)
 
     def brightness_of(self, share: float) -> float:
+        """The brightness that gets this share of full current."""
         return self.curve.brightness_of(share)
 
     def level_at(self, percent: float) -> int:
+        """The level nearest to a percent of the scale, as a person feels it."""
         return self.curve.level_at(percent)
 
     def percent_at(self, brightness: float) -> float:
+        """How far up the scale a brightness feels."""
         return self.curve.percent_at(brightness)
 
     @property
     def panel_duty(self) -> float:
         """The duty that the panel is said to run; 0 if it does not make the pulses."""
-        return self.claim.duty if self.claim and self.settings.follows_panel else 0
+        return self.dimming.panel_duty(self.claim)
 
     @property
     def timing(self) -> Timing | None:
@@ -116,6 +109,7 @@ class Scale:
 
     @property
     def refresh(self) -> Refresh:
+        """The display's rates, as last seen."""
         return self._refresh
 
     @refresh.setter
@@ -124,41 +118,26 @@ class Scale:
         self._retime()
 
     def _retime(self) -> None:
-        settings, strobe = self.settings, self.settings.strobe
-        self._timing, worst_duty = self._timing_and_worst_duty()
-        duty = strobe.max_duty if strobe and self.by_width else self._timing and self._timing.duty
-        self._full_ma = []
-        for chip, ladder in zip(settings.chip, self.ladders, strict=True):
-            top_ma = min(chip.max_current_ma, ladder.full_scale_ma * _FULL_SCALE_SLACK)
-            if settings.curve == "chip-steps":
-                top_ma = ladder.current_ma(ladder.codes[: settings.max_brightness][-1])
-            asked_ma = strobe.max_average_current_ma / duty if strobe and duty else top_ma
-            self._full_ma.append(min(asked_ma, top_ma) if self.by_width else asked_ma)
-        chips = zip(settings.chip, self._full_ma, strict=True)
-        share, self.peak_limit_reason = min(
-            (min(chip.max_current_ma / full_ma for chip, full_ma in chips), "peak-current"),
-            (duty / worst_duty if duty and worst_duty else math.inf, "refresh-rate"),
-        )
+        """Work out what depends on the timing: each chip's full amplitude, and the peak limit."""
+        chips, dimming = self.settings.chip, self.dimming
+        timing = self._timing = dimming.timing(self.claim, self._refresh)
+        self._full_ma = [dimming.full_ma(self._top_ma(n), timing) for n in range(len(chips))]
+        share = min(chip.max_current_ma / self._full_ma[n] for n, chip in enumerate(chips))
+        self.peak_limit_reason = "peak-current"
+        unseen_duty = dimming.unseen_duty(self.claim, self._refresh)
+        if timing and unseen_duty and timing.duty / unseen_duty < share:
+            # The average must hold even in a faster mode that has yet to be seen.
+            share = timing.duty / unseen_duty
+            self.peak_limit_reason = "refresh-rate"
         self._top_share = min(share, 1.0)
-        self._peak_limit = settings.max_brightness if share >= 1 else self.brightness_of(share)
+        self._peak_limit = self.settings.max_brightness if share >= 1 else self.brightness_of(share)
 
-    def _timing_and_worst_duty(self) -> tuple[Timing | None, float | None]:
-        """The worst duty is the longest that may begin before wledd learns of it."""
-        strobe, display = self.settings.strobe, self.settings.display
-        claim, board, (rate_hz, fastest_hz) = self.claim, self.board_timing, self._refresh
-        if not (strobe and display and claim and board and strobe.source == "panel"):
-            return claim, None
-        if self.by_width:
-            rate_hz = rate_hz or board.rate_hz
-            return Timing(rate_hz, max(1, int(strobe.max_duty * 1e6 / rate_hz))), None
-        # Nobody can check a claim, so it may dim the light but never brighten it.
-        pulse_us = max(claim.pulse_us, board.pulse_us)
-        timing = Timing(rate_hz or max(claim.rate_hz, board.rate_hz), pulse_us)
-        if not (fastest_hz or display.max_refresh_hz):
-            return timing, max(strobe.max_duty, timing.duty)
-        announced_hz = 0 if claim == board else claim.rate_hz
-        fastest_hz = max(fastest_hz, display.max_refresh_hz or 0, announced_hz, timing.rate_hz)
-        return timing, Timing(fastest_hz, pulse_us).duty
+    def _top_ma(self, chip: int) -> float:
+        """The steady current that the top of the scale stands for."""
+        settings, ladder = self.settings, self.ladders[chip]
+        if settings.curve == "chip-steps":
+            return ladder.current_ma(ladder.codes[: settings.max_brightness][-1])
+        return min(settings.chip[chip].max_current_ma, ladder.full_scale_ma * _FULL_SCALE_SLACK)
 
     def full_ma(self, chip: int) -> float:
         """The amplitude that full brightness asks of a chip. A strobe may ask more than it has."""
@@ -169,10 +148,8 @@ class Scale:
         return self._peak_limit
 
     def combined(self, brightness: float, guard: float) -> float:
-        """The brightness that is seen under a protective cap."""
-        if self.by_width:
-            return self.brightness_of(self.share(brightness) * self.share(guard))
-        return min(brightness, guard)
+        """The brightness that is seen under the protective limit `guard`."""
+        return self.dimming.level_seen(brightness, guard)
 
     def exceeds(
         self, chip: int, amplitude_ma: float | None, brightness: float, duty: float = 0.0
@@ -180,33 +157,37 @@ class Scale:
         """Whether an amplitude is more than a brightness gets. None stands for full brightness."""
         if amplitude_ma is None:
             return brightness < math.floor(self.peak_limit())
-        if self._timing and not self.settings.follows_panel:
-            # The host's pulses keep their old duty until the chip can be reached.
-            amplitude_ma *= max(1, duty / self._timing.duty)
+        amplitude_ma *= self.dimming.stale_gain(duty, self._timing)
         ladder, full_ma = self.ladders[chip], self._full_ma[chip]
         code = ladder.nearest(self.share(brightness) * full_ma, full_ma)
         return amplitude_ma > (0 if self.settings.is_dark(brightness) else ladder.current_ma(code))
 
     def outputs(self, brightness: float, guard: float = math.inf) -> list[Output]:
-        """`guard` is a protective cap. It acts on the amplitude, whatever brightness acts on."""
-        if self.settings.is_dark(level := min(brightness, guard)):
+        """What each chip must show for a brightness, under the protective limit `guard`.
+
+        No code is above its chip's `max_current_ma`, since a ladder holds no such code.
+        """
+        if self.settings.is_dark(min(brightness, guard)):
             return [OFF] * len(self.ladders)
-        if self.by_width:
-            level = min(self.settings.max_brightness, guard)
-        share, pulses = self.curve.share(level), None
-        if timing := self._timing:
-            width_ns = timing.pulse_us * 1000 * (self.share(brightness) if self.by_width else 1)
-            left, right = self._width_trims
-            pulses = Pulses(timing.period_ns, int(width_ns * left), int(width_ns * right))
-        outputs = []
+        pulses = self.pulses(brightness)
+        share = self.curve.share(self.dimming.amplitude_level(brightness, guard))
         wanted_ma = [share * full_ma for full_ma in self._full_ma]
         if len(self.luminances) > 1:
             wanted_ma = self._matched(wanted_ma, (pulses and pulses.duty) or 1)
-        for chip, trim in enumerate(self._trims):
+        outputs = []
+        for chip, trim in enumerate(self._amplitude_trims):
             ceiling_ma = self._full_ma[chip] * self._top_share
             code = self.ladders[chip].nearest(trim * wanted_ma[chip], ceiling_ma)
             outputs.append(Output(code, pulses) if trim else OFF)
         return outputs
+
+    def pulses(self, brightness: float) -> Pulses | None:
+        """The pulses that go with a brightness, or None for a steady light."""
+        if (timing := self._timing) is None:
+            return None
+        width_ns = timing.pulse_us * 1000 * self.dimming.width_share(brightness)
+        left, right = self._width_trims
+        return Pulses(timing.period_ns, int(width_ns * left), int(width_ns * right))
 
     def _matched(self, amplitudes_ma: list[float], duty: float) -> list[float]:
         """Bring each panel down to the luminance of the dimmest, so that no limit is passed."""
@@ -223,6 +204,7 @@ class Scale:
         return max(table.nits(average_ma) for table, average_ma in pairs)
 
     def level_for_nits(self, nits: float) -> int:
+        """The level nearest to a luminance. It raises a `Refusal` beyond the board's table."""
         if not self.luminances:
             raise Unsupported("the board file has no nits table, so luminance is not known")
 
@@ -242,9 +224,11 @@ class Scale:
         return max(level, self.settings.lowest_lit) if nits else level
 
     def peak_ma(self, chip: int, output: Output) -> float:
+        """The amplitude in one string."""
         return 0.0 if output.code is None else self.ladders[chip].current_ma(output.code)
 
     def average_ma(self, chip: int, output: Output) -> float:
+        """The average current in a string of the brighter eye."""
         return self.peak_ma(chip, output) * (output.pulses.duty if output.pulses else 1)
 
     def key_step(self, brightness: int, steps: int, low: int, high: int) -> int:
@@ -280,8 +264,19 @@ class Scale:
         return brightness
 
     def _first_change(self, origin: int, candidates: range) -> int:
+        """The first of these levels that a chip shows differently from `origin`, else the last."""
         before = self.outputs(origin)
         if self.outputs(candidates[0]) != before:
             return candidates[0]
         first = bisect_left(candidates, True, key=lambda value: self.outputs(value) != before)
         return candidates[min(first, len(candidates) - 1)]
+
+
+def _eyes_of(settings: BacklightSettings) -> list[str | None]:
+    """The eye that each chip lights. Of two chips the first is the left, unless one says."""
+    eyes: list[str | None] = [chip.eye for chip in settings.chip]
+    if eyes in ([None, None], ["left", None], [None, "right"]):
+        return ["left", "right"]
+    if eyes in (["right", None], [None, "left"]):
+        return ["right", "left"]
+    return eyes

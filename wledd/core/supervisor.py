@@ -10,12 +10,12 @@ from wledd.chips.driver import Driver
 from wledd.chips.levels import PARKED
 from wledd.chips.settings import ChipSettings, GpioPin
 from wledd.core.chip import Chip
-from wledd.core.deprecated import OldSupervisor
 from wledd.core.life import Happening
 from wledd.core.memory import Memory
 from wledd.core.refusals import InvalidRequest, NotNow, Unsupported
 from wledd.core.runner import Frame
 from wledd.core.worker import Submit, run_on
+from wledd.deprecated._members import OldSupervisor
 from wledd.links.base import LinkError
 from wledd.policy.fade import FRAME_S
 from wledd.policy.flashes import WINDOW_S

@@ -1,4 +1,4 @@
-"""The most amplitude that the chips may have, as a brightness."""
+"""The most amplitude that the chips may have, as a brightness, and its fade."""
 
 import math
 
@@ -9,23 +9,31 @@ __all__ = ["WidthGuard"]
 
 
 class WidthGuard:
-    """Where brightness is a pulse width, the protective caps act here, and fade on their own."""
+    """The protective limit that acts on the amplitude.
+
+    Where heat and faults scale the light, they act here, with a fade of their own. Elsewhere they
+    cap the level like any other cap, and only the chips' peak limit is left to act here.
+    """
 
     def __init__(self, scale: Scale) -> None:
         self._scale = scale
+        self._fades = scale.dimming.protection_scales
         self._fade = Fade(scale.settings.max_brightness, scale.settings.max_brightness)
 
     @property
     def end_s(self) -> float:
+        """When its fade ends."""
         return self._fade.end_s
 
     def at(self, now_s: float) -> float:
-        scale = self._scale
-        return self._fade.at(now_s) if scale.by_width else math.floor(scale.peak_limit())
+        """The limit, as far as it has faded in by then."""
+        return self._fade.at(now_s) if self._fades else math.floor(self._scale.peak_limit())
 
     def go(self, level: int, now_s: float, duration_s: float) -> None:
-        if self._scale.by_width and level != self._fade.target:
+        """Start fading to a new limit."""
+        if self._fades and level != self._fade.target:
             self._fade = self._fade.towards(level, now_s, duration_s)
 
     def jump(self) -> None:
+        """End the fade at once."""
         self._fade = Fade(self._fade.target, self._fade.target)

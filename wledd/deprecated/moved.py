@@ -30,6 +30,8 @@ MOVED = {
     "cli.traces": "recordings.traces",
     "cli.watch": "cli.talk.watch",
     "core.ambient_settings": "settings.ambient",
+    "core.deprecated": "deprecated._members",
+    "core.playback": "deprecated._playback",
     "core.screen_settings": "settings.screen",
     "core.settings": "settings.backlight",
     "errors": "base.errors",

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+from wledd.core._levels import cap_of
 from wledd.core.backlight import Backlight, Cap
 from wledd.host.sampler import Sampler
 from wledd.policy.limits import BatteryPolicy, ThermalPolicy
@@ -15,7 +16,7 @@ _FIRST_READING_PATIENCE_S = 0.25
 
 
 class _Limit(Sampler[T]):
-    """Nothing is read in the dark, so the light waits a moment for a fresh reading."""
+    """A cap from a sensor. Nothing is read in the dark, so the light waits for a fresh reading."""
 
     def __init__(
         self, backlight: Backlight, read: Callable[[], Awaitable[T]], interval_ms: int
@@ -37,7 +38,7 @@ class _Limit(Sampler[T]):
         self._admit_light()
 
     def _limit(self, percent: float, reason: str, protective: bool) -> None:
-        level = self.backlight.scale.curve.cap_at(percent)
+        level = cap_of(self.backlight.settings, self.backlight.scale.curve, percent)
         cap = Cap(level, reason, protective) if percent < 100 else None
         self.backlight.set_cap(self.kind, cap)
         self._admit_light()
@@ -47,6 +48,8 @@ class _Limit(Sampler[T]):
 
 
 class ThermalLimit(_Limit[float]):
+    """Caps a backlight by a temperature. The cap is protective, so it outranks the floor."""
+
     kind = "temperature"
     consequence = "falling to the safe cap"
 
@@ -66,6 +69,8 @@ class ThermalLimit(_Limit[float]):
 
 
 class BatteryLimit(_Limit[tuple[float, bool]]):
+    """Caps a backlight while the battery discharges, and further once it is low."""
+
     kind = "battery"
     consequence = "keeping the last cap"
 

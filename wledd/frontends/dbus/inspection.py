@@ -40,7 +40,7 @@ class Inspection:
         scale, caps, top = self._light.scale, self._light.caps, self._light.settings.max_brightness
         if len(levels) > _MOST_LEVELS or max(levels, default=0) > top:
             raise InvalidRequest(f"allowed: up to {_MOST_LEVELS} levels, from 0 to {top}")
-        rows, guard = [], caps.guard
+        rows, guard = [], caps.protective_limit
         for level in map(caps.target, levels):
             outputs = scale.outputs(level, guard)
             duty = max(output.pulses.duty if output.pulses else 0.0 for output in outputs)
