@@ -71,6 +71,9 @@ class Chip:
         can replace the frame that it would return to.
         """
 
+        self.reported: Event[()] = Event()
+        """Fires, with nothing, when a report from the bus has been taken in."""
+
         self._loop = asyncio.get_running_loop()
         self._log = ChipLog(backlight, label, driver.settings.place)
         self._policy = policy
@@ -271,6 +274,7 @@ class Chip:
         if report.went_dark or switched_off:
             self.went_dark.emit()
         self._choose_reports()
+        self.reported.emit()
         self._on_change()
 
     def _supply_explains(self, report: Report) -> bool:

@@ -3,8 +3,6 @@
 import asyncio
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
-from itertools import pairwise
 
 from wledd.base.events import Event
 from wledd.chips.levels import OFF
@@ -16,7 +14,6 @@ from wledd.core.frame_clock import FrameClock
 from wledd.core.life import State
 from wledd.core.memory import Memory
 from wledd.core.motion import Motion
-from wledd.core.playback import Playback
 from wledd.core.reasons import REASONS
 from wledd.core.runner import Frame
 from wledd.core.scale import Scale
@@ -27,6 +24,11 @@ __all__ = ["Renderer"]
 
 
 class Renderer:
+    """Draws one backlight's frames. `_send_frames` is the only way from here to a chip.
+
+    `target` gives the level to head for, which is already under the floor and the caps.
+    """
+
     def __init__(
         self,
         name: str,
@@ -37,27 +39,41 @@ class Renderer:
         target: Callable[[], int],
     ) -> None:
         self.changed: Event[()] = Event()
+        """Fires whenever the status may have changed, but only five times a second in a fade."""
+
         self.moved: Event[()] = Event()
+        """Fires for each of the other frames of a fade."""
+
         self.cause = ""
-        """What last moved the light, for the flash limit to blame."""
+        """A word for what last moved the light. It is only shown, if the flash limit steps in."""
 
         self.awaited: set[Hashable] = set()
+        """The watchers that have yet to look. While there is one, no lit frame is sent."""
+
         self.supervisor = Supervisor(name, scale.settings, wiring, self.on_chip_change, memory)
         self.flash_limit = FlashLimit(name, scale, self.supervisor.chips, memory, self.draw)
         self.guard = WidthGuard(scale)
-        self._scale, self._caps, self._memory, self._target = scale, caps, memory, target
+        self._scale = scale
+        self._caps = caps
+        self._memory = memory
+        self._target = target
         self._loop = asyncio.get_running_loop()
         self._motion = Motion(scale, scale.settings.first_brightness)
-        self._clock = FrameClock(partial(self.draw, ahead=True), self._look_at)
-        runners = (chip.runner for chip in self.supervisor.chips)
-        self._playbacks = [*map(Playback, runners, self.supervisor.submits)]
-        self._running = self._asked = self._begun = self._playing = False
+        self._clock = FrameClock(self.draw, self._look_at)
+        self._running = False
+        """True from `start` to `close`."""
+
+        self._chips_asked = False
+        self._has_drawn = False
         self._was_troubled = True
-        for index, chip in enumerate(self.supervisor.chips):
-            chip.went_dark.listen(partial(self._on_went_dark, index))
+        """Whether any chip was not `READY` at the last report."""
+
+        for chip in self.supervisor.chips:
+            chip.went_dark.listen(self._on_went_dark)
 
     @property
     def position(self) -> float:
+        """How far the fade has come at this moment."""
         if not self._running:
             return self._target()
         position = self._motion.position(self._loop.time())
@@ -71,21 +87,25 @@ class Renderer:
 
     @property
     def ramping(self) -> bool:
+        """Whether the chips are moving by their own ramp."""
         return self._motion.ramping(self._loop.time()) and not self.flash_limit.holding
 
     def start(self) -> None:
+        """Begin to draw, at the target."""
         self._running = True
         self._jump()
         self.move("start")
         self.supervisor.start()
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
+        """Draw the end of any fade, and let go of the chips. `switch_off` picks those to darken."""
         # A successor reads only the registers, and would not see a ramp above its limit.
         # While a rise is held back, the fall before it may still be under way.
         unsettled = self.ramping or self.flash_limit.holding or self.position > self._target()
         at_once = self._motion.at_once or unsettled
         self._jump()
-        self._motion.at_once, self._begun = at_once, True
+        self._motion.at_once = at_once
+        self._has_drawn = True
         self.draw()
         self._running = False
         self.flash_limit.close()
@@ -94,8 +114,9 @@ class Renderer:
     def move(self, cause: str, fade_ms: int | None = None) -> None:
         """Head for the target over this time; with None, carry on as before."""
         self.cause = cause
+        screen_on = not any(REASONS[reason].screen_off for reason in self._memory.dark)
         for chip in self.supervisor.chips:
-            chip.set_screen(not any(REASONS[reason].screen_off for reason in self._memory.dark))
+            chip.set_screen(screen_on)
         if self._memory.dark_reason:
             self._jump()
         elif fade_ms is not None:
@@ -104,111 +125,103 @@ class Renderer:
 
     def follow_cap(self, holder: Hashable, old: Cap | None, fade_ms: int, rise_ms: int) -> None:
         """A holder's cap has changed. If that lets the light rise, it takes `rise_ms` at least."""
-        caps, now_s, target = self._caps, self._loop.time(), self._target()
+        caps = self._caps
         cap = caps.get(holder)
+        now_s = self._loop.time()
+        target = self._target()
         if holder in self.awaited:
             # Nothing has been shown yet, so there is nothing to fade from.
             fade_ms = 0
             if self.position > target:
                 self._motion.jump(target)
-        self.guard.go(caps.guard, now_s, fade_ms / 1000)
+        self.guard.go(caps.protective_limit, now_s, fade_ms / 1000)
         level = caps.level(cap) if cap and caps.bounds_level(cap) else None
         self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000, bool(cap and cap.protective))
-        cause = next(each.reason for each in (cap, old) if each)
+        reason = next(each.reason for each in (cap, old) if each)
         if target == self._motion.target:
-            self.move(cause)
+            self.move(reason)
         else:
-            self.move(cause, max(fade_ms, rise_ms) if self.position < target else fade_ms)
+            self.move(reason, max(fade_ms, rise_ms) if self.position < target else fade_ms)
 
     def draw(self, announce: bool = True, ahead: bool = False) -> None:
+        """Send the frames for this moment, and set the clock for the next. `ahead` is unused."""
         if not self._running:
             return
-        self._stop_playing()
-        dark = self._memory.dark_reason
-        if not (self._begun or dark or self.awaited or self._take_over()):
+        # Going dark waits for nothing.
+        dark = bool(self._memory.dark_reason)
+        if not (self._has_drawn or dark or self.awaited or self._take_over()):
             self.changed.emit()
             return
-        now_s, motion, frames = self._loop.time(), self._motion, None
-        end_s, ramping = max(motion.end_s, self.guard.end_s), motion.ramping(now_s)
-        if dark or not self.awaited:
-            self._begun = True
-            if frames := self._frames_at(now_s, self._caps.guard):
-                frames = self.flash_limit.admit(frames, motion.to_send(now_s), self.cause, now_s)
-            self.supervisor.send(frames, fading=self._clock.brisk and now_s < end_s)
-        drawn_s = now_s
-        if ahead and frames and self._clock.brisk and not (ramping or self.moved.heard):
-            drawn_s, frames = self._play(now_s, frames, self._clock.unannounced(now_s, end_s))
-        self._clock.drew(frames and [frame.output for frame in frames], drawn_s, end_s, ramping)
-        (self.changed if announce or now_s >= end_s else self.moved).emit()
-
-    def _frames_at(self, when_s: float, final_guard: float) -> list[Frame] | None:
-        level, guard = self._motion.to_send(when_s), self.guard.at(when_s)
-        wish = Wish(level, self._memory.dark_reason, guard, final_guard, self._motion.at_once)
-        return decide(self._scale, wish, self.supervisor.chips)
-
-    def _play(
-        self, now_s: float, first: list[Frame], times_s: list[float]
-    ) -> tuple[float, list[Frame]]:
-        """Hand the buses the frames for these times, if all is well. Return the last."""
-        if self._was_troubled or not times_s:
-            return now_s, first
-        guard = self._caps.guard
-        run = [first, *(self._frames_at(when_s, guard) or first for when_s in times_s)]
-        levels = [frames[0].brightness for frames in run]
-        one_way = sorted(levels) in (levels, levels[::-1])
-        if not (one_way and self.flash_limit.admits_fade(run[-1], now_s)):
-            return now_s, first
-        self._playing = True
-        for chip, playback in enumerate(self._playbacks):
-            playback.play(
-                (when_s, new[chip])
-                for when_s, (old, new) in zip(times_s, pairwise(run), strict=True)
-                if new[chip].output != old[chip].output
-            )
-        return times_s[-1], run[-1]
-
-    def _stop_playing(self) -> None:
-        if self._playing:
-            self._playing = False
-            for playback in self._playbacks:
-                playback.stop()
-            self.flash_limit.faded()
+        now_s = self._loop.time()
+        end_s = max(self._motion.end_s, self.guard.end_s)
+        frames = self._send_frames(now_s, end_s) if dark or not self.awaited else None
+        outputs = [frame.output for frame in frames or ()]
+        self._clock.drew(outputs, now_s, end_s, self._motion.ramping(now_s))
+        if announce or now_s >= end_s:
+            self.changed.emit()
+        else:
+            self.moved.emit()
 
     def on_chip_change(self) -> None:
+        """A chip has reported. If any is in trouble, or just out of it, decide again."""
         chips = self.supervisor.chips
         self._motion.ramps = all(chip.runner.driver.ramping for chip in chips)
         troubled = any(chip.state is not State.READY for chip in chips)
         was_troubled, self._was_troubled = self._was_troubled, troubled
-        if troubled or was_troubled or not self._begun:
+        if troubled or was_troubled or not self._has_drawn:
             self.draw()
         else:
             self.changed.emit()
-        self.flash_limit.count(self._loop.time(), only_shown=True)
+
+    def _send_frames(self, now_s: float, end_s: float) -> list[Frame] | None:
+        """Decide what each chip should show, pass that through the flash limit, and send it."""
+        self._has_drawn = True
+        wish = Wish(
+            brightness=self._motion.to_send(now_s),
+            dark_reason=self._memory.dark_reason,
+            guard=self.guard.at(now_s),
+            final_guard=self._caps.protective_limit,
+            at_once=self._motion.at_once,
+        )
+        if frames := decide(self._scale, wish, self.supervisor.chips):
+            frames = self.flash_limit.admit(frames, wish.brightness, self.cause, now_s)
+        self.supervisor.send(frames, fading=self._clock.every_frame_differs and now_s < end_s)
+        return frames
 
     def _take_over(self) -> bool:
-        """Fade from what the chips were left showing. False until they have been asked."""
-        scale, chips, target = self._scale, self.supervisor.chips, self._target()
+        """Ask what the chips were left showing, to fade from there. False until all have said."""
+        chips = self.supervisor.chips
         # Chips that fail apart must not wait for each other's buses.
-        if len(chips) > 1 and not scale.settings.chips_go_together:
+        if len(chips) > 1 and not self._scale.settings.chips_go_together:
             return True
-        if starting := [chip for chip in chips if chip.state is State.STARTING]:
-            for chip in () if self._asked else starting:
+        starting = [chip for chip in chips if chip.state is State.STARTING]
+        if not starting:
+            self._fade_from_found()
+        elif not self._chips_asked:
+            self._chips_asked = True
+            for chip in starting:
                 chip.runner.poll()
-            self._asked = True
-            return False
-        found = [chip.found or OFF for chip in chips]
-        codes = [output.code for output in scale.outputs(target, self._caps.guard)]
-        if any(chip.found for chip in chips) and [output.code for output in found] != codes:
-            share = max(scale.peak_ma(n, each) / scale.full_ma(n) for n, each in enumerate(found))
-            if not scale.by_width:
-                self._motion.start_from(scale.brightness_of(share), self._caps.guard)
-                self._motion.go(target, self._loop.time(), scale.settings.fade_ms / 1000)
-        return True
+        return not starting
 
-    def _on_went_dark(self, index: int) -> None:
-        self._stop_playing()
-        self.flash_limit.went_dark(index)
-        self.cause, self._was_troubled = "recovery", True
+    def _fade_from_found(self) -> None:
+        scale = self._scale
+        target = self._target()
+        limit = self._caps.protective_limit
+        found = [chip.found or OFF for chip in self.supervisor.chips]
+        codes = [output.code for output in found]
+        wanted_codes = [output.code for output in scale.outputs(target, limit)]
+        if codes == wanted_codes or all(output == OFF for output in found):
+            return
+        share = max(scale.peak_ma(n, output) / scale.full_ma(n) for n, output in enumerate(found))
+        if (level := scale.dimming.level_of_amplitude(share)) is not None:
+            self._motion.start_from(level, limit)
+            self._motion.go(target, self._loop.time(), scale.settings.fade_ms / 1000)
+
+    def _on_went_dark(self) -> None:
+        if self._has_drawn:
+            self.cause = "recovery"
+        # So that the report that follows draws again, and the flash limit judges the return.
+        self._was_troubled = True
 
     def _look_at(self, when_s: float) -> object:
         return self._scale.outputs(self._motion.to_send(when_s), self.guard.at(when_s))

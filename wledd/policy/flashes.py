@@ -23,15 +23,22 @@ _RECORD_STEP = 0.02
 
 @dataclass
 class Flashes:
-    """Light is in any unit, and `full` is full light in that unit."""
+    """The recent flashes of one light. Light is in any unit, and `full` is full light in it."""
 
     times_s: list[float] = field(default_factory=list)
+    """When each flash showed, oldest first."""
+
     fallen: bool = False
+    """Whether the light has fallen by a tenth since the last flash, so that a rise is the next."""
+
     peak: float = 0.0
+    """The most light since the last flash."""
+
     trough: float = -math.inf
+    """The least light since that fall."""
 
     def see(self, light: float, full: float, now_s: float, lag_s: float = 0.0) -> None:
-        """A rise may take `lag_s` more to show."""
+        """Count the light that is shown from now on. A rise may take `lag_s` more to show."""
         if self._completes(light, full):
             self.times_s = [*self.times_s[1 - _MOST_KEPT :], now_s + lag_s]
             self.fallen, self.peak = False, light
@@ -60,7 +67,12 @@ class Flashes:
 
     def may_show_at(self, when_s: float) -> None:
         """The newest flash may be whole only then. Not if the light has gone out since."""
-        if self.times_s and not (self.fallen and self.trough == 0):
+        if not (self.fallen and self.trough == 0):
+            self.postpone(when_s)
+
+    def postpone(self, when_s: float) -> None:
+        """The newest flash was counted before it showed, and may have shown as late as this."""
+        if self.times_s:
             self.times_s = [*self.times_s[:-1], max(self.times_s[-1], when_s)]
 
     def doubt(self, light: float) -> None:
@@ -74,7 +86,10 @@ class Flashes:
         return self.times_s, self.trough // step * step if self.fallen else None
 
     def resume(self, times_s: list[float], trough: float | None, full: float) -> None:
-        self.times_s, self.fallen, self.peak = [*map(float, times_s)], trough is not None, full
+        """Go on from a `record`. The peak is not in it, so it is taken to be full light."""
+        self.times_s = [*map(float, times_s)]
+        self.fallen = trough is not None
+        self.peak = full
         self.trough = -math.inf if trough is None else float(trough)
 
     def allowed_from_s(self, light: float, full: float, most: int) -> float:

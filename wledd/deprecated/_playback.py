@@ -1,4 +1,4 @@
-"""Lets a bus's thread show a fade's next frames at their times, while the loop sleeps."""
+"""Deprecated: the renderer draws each frame itself, so that each passes the flash limit."""
 
 import asyncio
 import threading

@@ -1,4 +1,4 @@
-"""A long fade is handed to the bus ahead of time, and must still give way at once."""
+"""A long fade is drawn frame by frame, and gives way at once."""
 
 import pytest
 from pytest import approx
@@ -38,7 +38,7 @@ async def test_no_frame_of_the_old_fade_comes_after_an_interruption(rig, cause, 
     assert max([rig.ma, *seen]) == approx(most_ma, abs=0.02)
 
 
-async def test_a_long_rise_that_would_be_a_flash_too_many_is_not_played(rig):
+async def test_a_long_rise_that_would_be_a_flash_too_many_waits(rig):
     light = await rig.start(board(max_flashes_per_s=1, default_brightness=900))
     for level in (100, 900, 100):
         await rig.set(level)
@@ -51,7 +51,7 @@ async def test_a_long_rise_that_would_be_a_flash_too_many_is_not_played(rig):
     assert rig.ma == approx(18, abs=0.02)
 
 
-async def test_a_fall_that_the_bus_played_counts_when_a_request_cuts_in(rig):
+async def test_a_fall_in_a_fade_counts_when_a_request_cuts_in(rig):
     light = await rig.start(board(max_flashes_per_s=1, default_brightness=100))
     await rig.set(1000)
     light.set_brightness(0, "test", 1300)

@@ -1,0 +1,186 @@
+"""Keeps count of one chip's flashes, and says when it may be sent a brighter frame."""
+
+import asyncio
+from collections.abc import Sequence
+from copy import copy
+
+from wledd.chips.levels import OFF
+from wledd.core._dimming import Drive
+from wledd.core.chip import Chip
+from wledd.core.memory import WAYS_SEEN, Memory
+from wledd.core.runner import Frame
+from wledd.core.scale import Scale
+from wledd.policy.flashes import SURE_SWING, Flashes
+
+_DARK = (0.0,) * WAYS_SEEN
+
+
+class ChipFlashes:
+    """What one chip's LEDs may have shown. Where that is in doubt, it counts the worst.
+
+    It follows its chip's reports by itself, and its methods may be called in any order.
+
+    A frame's light is counted when the chip reports that it shows it, so that a slow bus cannot
+    bunch flashes. If the next frame comes first, it is counted then, since it may have shown.
+    """
+
+    def __init__(self, chip: Chip, index: int, scale: Scale, memory: Memory) -> None:
+        self.sent: Frame | None = None
+        """The last frame that was let through. None at first, and once the light has fallen."""
+
+        self._chip = chip
+        self._index = index
+        self._scale = scale
+        self._dimming = scale.dimming
+        self._loop = asyncio.get_running_loop()
+        self._counters = memory.history(chip.settings).flashes
+        """One for each way that the dimming mode says the light may be seen."""
+
+        self._counts_changed = memory.noted
+        self._full_ma = scale.settings.full_light_ma(chip.settings)
+        self._comes_on_bright = (
+            chip.settings.comes_on_bright or self._dimming.lit_before_level_applies
+        )
+        # A chip's own ramp makes a flash late, and latest when it starts from dark.
+        codes = scale.ladders[index].nearest(SURE_SWING * self._full_ma, self._full_ma)
+        self._ramp_lag_s = chip.settings.ramp_s_per_code * codes
+
+        self._uncounted: Sequence[float] | None = None
+        """The lights of the frame that was sent, until they are counted."""
+
+        self._counted_early: set[int] = set()
+        """The ways whose newest flash was counted before the chip had shown it."""
+
+        self._ever_reached = False
+        self._online = False
+        self._level_known = False
+        """False until the first light, and after a fall that nobody asked for."""
+
+        chip.reported.listen(self._on_report)
+        chip.went_dark.listen(self._on_went_dark)
+
+    def obeys(self, frame: Frame) -> bool:
+        """False if the chip may be lit, or dark, in spite of this frame."""
+        chip = self._chip
+        return bool(chip.online) and (frame.output.code is not None or not chip.most_ma)
+
+    def allowed_from_s(self, frame: Frame, level: float, most: int, now_s: float) -> float:
+        """When this frame may first be sent, with at most so many flashes in any second."""
+        self.count_sent(now_s)
+        drive = self._drive(frame, level)
+        dips = self._dips(drive)
+        times_s = []
+        for way, light in enumerate(self._lights(drive)):
+            counter = self._counters[way]
+            if dips:
+                counter = copy(counter)
+                counter.see(dips[way], self._full_ma, now_s)
+            brightest = self._brightest_on_way_to(light, drive.peak_ma, counter)
+            times_s.append(counter.allowed_from_s(brightest, self._full_ma, most))
+        return max(times_s)
+
+    def note_sent(self, frame: Frame, level: float, now_s: float) -> None:
+        """This frame is going to the chip."""
+        self.count_sent(now_s)
+        drive = self._drive(frame, level)
+        self._count(self._dips(drive), now_s)
+        self.sent = frame
+        self._uncounted = self._lights(drive)
+
+    def note_runtime_width(self, level: float, now_s: float) -> None:
+        """A runtime has set the pulses' width to this level's, and the LEDs show it already."""
+        self.count_sent(now_s)
+        if self.sent and self.sent.output.pulses:
+            output = self.sent.output._replace(pulses=self._scale.pulses(level))
+            self.sent = Frame(output, level)
+            self._count(self._lights(self._drive(self.sent, level)), now_s)
+
+    def count_sent(self, now_s: float) -> None:
+        """Count the frame that was sent, if that is yet to be done. Even a failed one may show."""
+        self._follow_reach(now_s)
+        self._count_uncounted(now_s)
+
+    def _count_uncounted(self, now_s: float) -> None:
+        if self._uncounted is None:
+            return
+        lights, self._uncounted = self._uncounted, None
+        flashed = self._count(lights, now_s)
+        if not self._shows_sent():
+            self._counted_early |= flashed
+        elif self._counted_early:
+            # The bus has caught up, so only now have those flashes surely had their turn.
+            while self._counted_early:
+                self._counters[self._counted_early.pop()].postpone(now_s + self._ramp_lag_s)
+            self._counts_changed.emit()
+
+    def _on_report(self) -> None:
+        now_s = self._loop.time()
+        self._follow_reach(now_s)
+        if self._shows_sent():
+            self._count_uncounted(now_s)
+
+    def _on_went_dark(self) -> None:
+        """The chip has lost its light, unasked. To light it again is a rise like any other."""
+        now_s = self._loop.time()
+        self._count_uncounted(now_s)
+        self._count(_DARK, now_s)
+        self.sent = None
+        self._level_known = False
+
+    def _follow_reach(self, now_s: float) -> None:
+        """Notice that the chip has come into reach, at last or again."""
+        chip, was_online = self._chip, self._online
+        self._online = bool(chip.online)
+        if was_online or not self._online:
+            return
+        if not (self._ever_reached or (chip.found and chip.settings.readable)):
+            # The light may have gone while no backlight watched it.
+            self._count(_DARK, now_s)
+        self._ever_reached = True
+        # A rise that was sent while the chip was away shows only now.
+        for counter in self._counters:
+            counter.may_show_at(now_s + self._ramp_lag_s)
+        self._counts_changed.emit()
+
+    def _count(self, lights: Sequence[float], now_s: float) -> set[int]:
+        """Give each counter its light. Return the ways whose newest flash has been dated now."""
+        full_ma = self._full_ma
+        flashed = set()
+        peak_ma = self._scale.peak_ma(self._index, self.sent.output if self.sent else OFF)
+        for way, light in enumerate(lights):
+            counter = self._counters[way]
+            before = counter.record(full_ma)
+            brightest = self._brightest_on_way_to(light, peak_ma, counter)
+            counter.pass_by(brightest, light, full_ma, now_s, self._ramp_lag_s)
+            if light and not self._level_known:
+                counter.doubt(light)
+            if before != counter.record(full_ma):
+                self._counts_changed.emit()
+            if before[0] != counter.times_s:
+                flashed.add(way)
+        self._level_known |= any(lights)
+        return flashed
+
+    def _brightest_on_way_to(self, light: float, peak_ma: float, counter: Flashes) -> float:
+        """The most that may be seen before a light, whose amplitude is `peak_ma`, has settled."""
+        switching_on = light and counter.fallen and counter.trough == 0
+        if switching_on and self._comes_on_bright:
+            return self._full_ma
+        return light * self._dimming.overshoot(peak_ma, self._chip.most_ma or 0)
+
+    def _shows_sent(self) -> bool:
+        """Whether the chip is known to show the frame that was sent. Going dark needs no proof."""
+        if shown := self._chip.runner.shown:
+            return self.sent is not None and shown.output == self.sent.output
+        return self.sent is None or self.sent.output.code is None
+
+    def _drive(self, frame: Frame, level: float) -> Drive:
+        return Drive(self._scale.peak_ma(self._index, frame.output), frame.output.pulses, level)
+
+    def _lights(self, drive: Drive) -> Sequence[float]:
+        return self._dimming.lights_ma(drive, self._scale.timing)
+
+    def _dips(self, new: Drive) -> Sequence[float]:
+        if self.sent is None:
+            return ()
+        return self._dimming.dips_ma(self._drive(self.sent, new.level), new)
