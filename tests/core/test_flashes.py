@@ -254,8 +254,9 @@ async def test_widths_that_wledd_writes_wait_and_a_runtimes_own_do_not(rig):
     await eye.shake(lambda on: light.set_brightness(900 if on else 100, "dbus"))
     assert eye.most_in_a_second == 3
     for level in (100, 900) * 10:
-        light.set_brightness(level, "mirror", 0)
-        assert light.position == level
+        (rig.folder / "sim/backlight/panel/brightness").write_text(f"{4095 * level // 1000}\n")
+        await rig.wait(0.04)
+        assert (light.position, rig.ma) == (level, approx(4 * level / 1000, abs=0.01))
 
 
 async def test_flash_is_not_repeated_faster_than_the_limit(rig):

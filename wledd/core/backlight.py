@@ -6,9 +6,10 @@ from collections.abc import Callable, Hashable
 
 from wledd.base.events import Event
 from wledd.chips.settings import ChipSettings
+from wledd.core._causes import Cause, is_users
+from wledd.core._levels import cap_of, level_of, share_of
 from wledd.core.caps import Cap as Cap
 from wledd.core.caps import Caps
-from wledd.core.deprecated import OldBacklight
 from wledd.core.derating import Derating
 from wledd.core.memory import Memory
 from wledd.core.reasons import DARK_REASONS as DARK_REASONS
@@ -20,54 +21,73 @@ from wledd.core.request import Request
 from wledd.core.scale import Refresh, Scale, Timing
 from wledd.core.status import Status, StatusFeed, status_of
 from wledd.core.supervisor import Wiring
+from wledd.deprecated._members import OldBacklight
 from wledd.settings.backlight import MAX_FADE_MS, BacklightSettings
 
 log = logging.getLogger(__name__)
 
 _DIM = "dim"
 _DIMMED_SHARE = 0.3
-# A 50 Hz mode may measure a little less.
-_SLOWEST_STROBE_HZ = 49.5
 
 
 class Backlight(OldBacklight):
+    """What front ends and watchers talk to. It holds what is wanted; its renderer shows that.
+
+    Its methods run on the event loop and never block. One that refuses raises a `Refusal`, and
+    changes nothing. Its settings never change: a reload builds a new backlight around `memory`.
+    """
+
     def __init__(
         self, name: str, settings: BacklightSettings, wiring: Wiring, memory: Memory | None = None
     ) -> None:
-        self.name, self.settings = name, settings
+        self.name = name
+        self.settings = settings
         self.memory = memory or Memory()
         self.scale = Scale(settings)
         self.caps = Caps(self.scale)
         self.brightness = settings.first_brightness
+        """The level that was last asked for. Caps and reasons to be dark leave it alone."""
+
         self.auto = settings.ambient is not None and settings.ambient.auto
         self.learned: tuple[tuple[float, float], ...] = ()
+        """The levels that the user chose under auto-brightness, as (lux, percent)."""
+
         self.lux: float | None = None
         self.failed_sensors: set[str] = set()
-        self.kept_awake: set[Hashable] = set()
+        self.kept_awake = self.memory.kept_awake
         self.dark_until: dict[str, float] = {}
+        """For the status: when each reason to be dark ends, or 0 if that is not known."""
+
         self.unsafe = list(settings.unsafe_findings())
         self.renderer = Renderer(name, self.scale, self.caps, self.memory, wiring, self._target)
         self.supervisor = self.renderer.supervisor
 
         self.changed = self.renderer.changed
-        """The status may have changed."""
+        """Fires whenever the status may have changed."""
+
+        self.moved = self.renderer.moved
+        """Fires for each frame of a fade that `changed` does not tell of."""
 
         self.feed = StatusFeed(self)
-        self.moved = self.renderer.moved
-        """A frame of a fade that `changed` does not tell of."""
+        """Fires with the status, soon after it changes, and at a bounded rate."""
 
         self.asked: Event[Request] = Event()
-        """Every request for a brightness, even for the one that is set."""
+        """Fires with every request for a brightness, even for the one that is already set."""
 
         self.requested: Event[int, str] = Event()
+        """Fires when a request has changed `brightness`, with the new level and the cause."""
+
         self.chosen: Event[()] = Event()
-        """A user changed something that outlives a restart."""
+        """Fires when a user has changed something that is saved."""
 
         self.woken: Event[()] = Event()
+        """Fires at each sign that someone is there: input, a step, or `Wake`."""
+
         self.fault_changed: Event[str, str, bool] = Event()
+        """Fires when a fault comes or goes: the chip's label, the fault, and True if it came."""
 
         self._loop = asyncio.get_running_loop()
-        self._last_cause = ""
+        self._last_request_was_auto = False
         self._request_ends_s = 0.0
         self._derating = Derating(name, self.scale, self._set_derating, self.memory)
         for chip in self.supervisor.chips:
@@ -75,10 +95,12 @@ class Backlight(OldBacklight):
             chip.wants_derating.listen(self._derate)
 
     def start(self) -> None:
-        """Light up at once, at the level and under the caps that are set by now."""
+        """Light up at once, at the level and under the caps that are set or remembered by now."""
         self._derating.resume()
         if self.memory.dim is not None:
-            self.dim(round(self.memory.dim * self.settings.max_brightness))
+            self._cap_at_share(_DIM, self.memory.dim, _DIM, 0)
+        for holder, (share, reason) in self.memory.holds.items():
+            self._cap_at_share(holder, share, reason, 0)
         if self.asleep:
             self.supervisor.pause()
         self.renderer.start()
@@ -97,39 +119,72 @@ class Backlight(OldBacklight):
         """How far the fade has come."""
         return self.renderer.position
 
+    @property
+    def blanked(self) -> bool:
+        """Whether a dark level was asked for, of this backlight or of one that is tied to it."""
+        carried = self.memory.lit_before is not None and self.brightness == 0
+        return carried or self.settings.is_dark(self.brightness)
+
     # Requests.
 
     def set_brightness(
-        self, value: int, cause: str, fade_ms: int | None = None, stepped: bool = False
+        self, value: int, cause: Cause, fade_ms: int | None = None, stepped: bool = False
+    ) -> None:
+        """Fade to a level. With no `fade_ms`, take the board file's."""
+        self._request(value, self.settings.is_dark(value), cause, fade_ms, stepped)
+
+    def set_share(
+        self, share: float, cause: Cause, fade_ms: int | None = None, stepped: bool = False
+    ) -> None:
+        """Fade to a level of another scale, given as its share. 0 blanks this backlight too."""
+        self._request(level_of(self.settings, share), share == 0, cause, fade_ms, stepped)
+
+    def take_runtime_width(self, value: int) -> None:
+        """A runtime has given the panel's pulses this level's width. Only the mirror calls this.
+
+        It is the one change of light that the flash limit cannot hold back, since it has happened.
+        """
+        self.renderer.flash_limit.note_runtime_width(self._checked(value))
+        self.set_brightness(value, Cause.MIRROR, fade_ms=0)
+
+    def _request(
+        self, value: int, blanks: bool, cause: Cause, fade_ms: int | None, stepped: bool
     ) -> None:
         self._checked(value)
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
-        previous, self.brightness, self._last_cause = self.brightness, value, cause
-        self._request_ends_s = self._loop.time() + self.lit * fade_ms / 1000
-        if cause != AUTO:
+        previous = self.brightness
+        if not blanks:
+            self.memory.lit_before = None
+        elif not self.blanked:
+            self.memory.lit_before = share_of(self.settings, previous)
+        self.brightness = value
+        self._last_request_was_auto = cause == Cause.AUTO
+        self._request_ends_s = self._loop.time() + (fade_ms / 1000 if self.lit else 0)
+        if is_users(cause):
             self.dim(None, fade_ms)
         self.renderer.move(cause, fade_ms)
         self.asked.emit(Request(value, previous, cause, fade_ms, stepped))
         if value != previous:
             self.requested.emit(value, cause)
-            if cause != AUTO:
+            if is_users(cause):
                 self.chosen.emit()
 
-    def step(self, steps: int, cause: str, fade_ms: int | None = None) -> int:
+    def step(self, steps: int, cause: Cause, fade_ms: int | None = None) -> int:
+        """Go so many key steps up, or down if negative. Return the new brightness."""
         return self._step(steps, None, cause, fade_ms)
 
-    def adjust(self, change: int, cause: str) -> int:
-        """One step of any size."""
+    def adjust(self, change: int, cause: Cause) -> int:
+        """Take one step of any size. Return the new brightness."""
         return self._step((change > 0) - (change < 0), abs(change), cause, None)
 
-    def _step(self, steps: int, size: int | None, cause: str, fade_ms: int | None) -> int:
+    def _step(self, steps: int, size: int | None, cause: Cause, fade_ms: int | None) -> int:
         # Stepping never ends in the dark, even where 0 means off.
         low = max(self.settings.min_brightness, self.settings.lowest_lit)
         high = self.caps.top_step
         # During one of auto's slow fades, the user is judging what is on the screen.
-        fading = self._last_cause == AUTO and self._request_left_ms() > 0
-        shown = fading and not any(cap.held for cap in self.caps.values())
-        origin = min(max(round(self.position) if shown else self.brightness, low), high)
+        fading = self._last_request_was_auto and self._request_left_ms() > 0
+        from_shown = fading and not any(cap.held for cap in self.caps.values())
+        origin = min(max(round(self.position) if from_shown else self.brightness, low), high)
         if steps and low <= high:
             if size is None:
                 value = self.scale.key_step(origin, steps, low, high)
@@ -142,16 +197,19 @@ class Backlight(OldBacklight):
         return self.brightness
 
     def set_auto(self, on: bool) -> None:
+        """Switch auto-brightness on or off."""
         if on and not self.settings.ambient:
             raise Unsupported("the board file names no light sensor")
         self.auto = on
-        self._choose(AUTO)
+        self._choose("auto")
 
     def set_learned(self, points: tuple[tuple[float, float], ...]) -> None:
+        """Replace what auto-brightness has learned."""
         self.learned = points
-        self._choose(AUTO)
+        self._choose("auto")
 
     def set_balance(self, balance: float) -> None:
+        """Dim one eye: from -1, left only, to 1, right only."""
         if not -1 <= balance <= 1:
             raise InvalidRequest(f"balance {balance}: allowed: -1 (left only) to 1 (right only)")
         if balance and not self.scale.can_balance:
@@ -160,17 +218,16 @@ class Backlight(OldBacklight):
         self._choose("balance")
 
     def set_strobe(self, rate_hz: float, pulse_us: int) -> None:
-        if not self.settings.strobe:
-            raise Unsupported("the board file has no strobe table")
-        if self.scale.by_width:
-            raise Unsupported("this board dims by width, so the pulses are the panel driver's")
-        if refusal := self.settings.strobe_refusal(rate_hz, pulse_us):
-            raise InvalidRequest(f"{pulse_us} µs at {rate_hz:g} Hz: {refusal.message}")
-        self.scale.timing = Timing(rate_hz, pulse_us)
+        """Set the timing of the host's pulses, or say what the panel's are."""
+        claim = Timing(rate_hz, pulse_us)
+        self.scale.dimming.check_claim(claim)
+        self.scale.timing = claim
         self._choose("strobe")
 
     async def flash(self, current_ma: float, duration_ms: int) -> None:
-        obstacle, status = None, self.status
+        """Fire the chips' own flash, as for a camera."""
+        status = self.status
+        obstacle = None
         if status.dark_reason or not status.peak_milliamps:
             obstacle = "the backlight is off"
         elif status.faults or any(cap.protective for cap in self.caps.values()):
@@ -178,6 +235,7 @@ class Backlight(OldBacklight):
         await self.supervisor.flash(current_ma, duration_ms, obstacle)
 
     def clear_faults(self) -> None:
+        """Release what the chips have latched, end any derating, and try them again."""
         for chip in self.supervisor.chips:
             chip.clear_faults()
         self._derating.lift()
@@ -186,7 +244,9 @@ class Backlight(OldBacklight):
     # Caps.
 
     def set_cap(self, holder: Hashable, cap: Cap | None, fade_ms: int | None = None) -> None:
-        if cap == (old := self.caps.get(holder)):
+        """Set, replace or, with None, remove a holder's cap. A reload does not carry it over."""
+        old = self.caps.get(holder)
+        if cap == old:
             return
         if cap is None:
             del self.caps[holder]
@@ -198,36 +258,62 @@ class Backlight(OldBacklight):
         self.renderer.follow_cap(holder, old, fade_ms, rise_ms)
 
     def await_cap(self, holder: Hashable, awaited: bool) -> None:
-        """While a cap is awaited the chips are not lit, so a hot device does not start bright."""
+        """Say whether a watcher has yet to look. Until all have, the chips are not lit.
+
+        So a hot device does not start bright. Each watcher sets its own time limit.
+        """
         if awaited:
             self.renderer.awaited.add(holder)
         elif holder in self.renderer.awaited:
             self.renderer.awaited.remove(holder)
             self.renderer.draw()
 
+    def hold(self, holder: Hashable, level: int, reason: str, fade_ms: int) -> None:
+        """Stay at or below a level for a client, through reloads too, until `release`."""
+        share = share_of(self.settings, self._checked(level))
+        self.memory.holds[holder] = (share, reason)
+        self._cap_at_share(holder, share, reason, fade_ms)
+
+    def release(self, holder: Hashable) -> None:
+        """End this holder's `hold` or `keep_awake`, if it has one here."""
+        if self.memory.holds.pop(holder, None):
+            # Whoever ends an idle dim is back, and waiting.
+            self.set_cap(holder, None, self.settings.fade_ms)
+        if holder in self.kept_awake:
+            self.keep_awake(holder, False)
+
     def dim(self, level: int | None, fade_ms: int | None = None) -> None:
         """Stay at or below a level until None, a user's next request, or a resume."""
         if level is None:
+            self.memory.dim = None
             self.set_cap(_DIM, None, self.settings.fade_ms if fade_ms is None else fade_ms)
         else:
-            cap = Cap(self._checked(level), _DIM, held=True)
-            self.set_cap(_DIM, cap, None if fade_ms is None else checked_fade(fade_ms))
-        self.memory.dim = None if level is None else level / self.settings.max_brightness
+            fade_ms = None if fade_ms is None else checked_fade(fade_ms)
+            self.memory.dim = share_of(self.settings, self._checked(level))
+            self._cap_at_share(_DIM, self.memory.dim, _DIM, fade_ms)
 
     def dimmed_level(self, share: float = _DIMMED_SHARE, holder: Hashable = _DIM) -> int:
         """This share of what would be shown without the holder's own cap, and never above that."""
         shown: float = min(self.caps.target(self.brightness, holder), self.scale.peak_limit())
         if holder not in self.caps and self._request_left_ms() > self.settings.limit_fade_ms:
             shown = min(shown, self.position)
-        curve = self.scale.curve
-        level = max(curve.cap_at(share * curve.percent_at(shown)), share > 0)
-        return min(level, self.caps[holder].brightness) if holder in self.caps else int(level)
+        level = cap_of(self.settings, self.scale.curve, share * self.scale.percent_at(shown))
+        if share > 0:
+            # A dim of a blanked screen must not keep it dark once auto-brightness lights it.
+            level = max(level, self.settings.lowest_lit, 1)
+        return min(level, self.caps[holder].brightness) if holder in self.caps else level
+
+    def _cap_at_share(
+        self, holder: Hashable, share: float, reason: str, fade_ms: int | None
+    ) -> None:
+        self.set_cap(holder, Cap(level_of(self.settings, share), reason, held=True), fade_ms)
 
     # Reasons to be dark.
 
     def set_dark(self, reason: str, dark: bool, until: float = 0.0) -> None:
         """Give or withdraw one of the REASONS. `until` is for the status, in seconds since 1970."""
-        memory, self.dark_until[reason] = self.memory, until
+        memory = self.memory
+        self.dark_until[reason] = until
         if dark == (reason in memory.dark) and (dark or reason not in memory.overridden):
             return
         if reason == "sleep" and dark:
@@ -251,49 +337,59 @@ class Backlight(OldBacklight):
         self.woken.emit()
 
     def keep_awake(self, holder: Hashable, on: bool) -> None:
-        (self.kept_awake.add if on else self.kept_awake.discard)(holder)
+        """While anyone holds this, neither idleness nor the schedule darkens the light."""
+        if on:
+            self.kept_awake.add(holder)
+        else:
+            self.kept_awake.discard(holder)
         self.changed.emit()
 
     def set_power(self, on: bool) -> None:
+        """The user's own switch."""
         self.set_dark("power", not on)
 
     def set_asleep(self, asleep: bool) -> None:
+        """The system is going to sleep, or has woken."""
         self.set_dark("sleep", asleep)
 
     @property
     def lit(self) -> bool:
+        """Whether no reason keeps it dark. A dark level or a fault still may."""
         return not self.memory.dark_reason
 
     power = property(lambda self: "power" not in self.memory.dark, set_power)
     asleep = property(lambda self: "sleep" in self.memory.dark, set_asleep)
 
-    def _light_or_darken(self, cause: str) -> None:
+    def _light_or_darken(self, reason: str) -> None:
         self.memory.noted.emit()
         if self.lit:
             self.supervisor.stop_backing_off()
         else:
             self._request_ends_s = 0.0
-        self.renderer.move(cause)
+        self.renderer.move(reason)
 
     # What the watchers see.
 
     def set_refresh(self, refresh: Refresh) -> None:
+        """Take the display's rates. A mode that would strobe the light too slowly darkens it."""
         if refresh == self.scale.refresh:
             return
         self.scale.refresh = refresh
-        if self.settings.follows_panel and refresh.rate_hz:
-            if flickers := refresh.rate_hz < _SLOWEST_STROBE_HZ:
+        if refresh.rate_hz:
+            if flickers := self.scale.dimming.flickers_at(refresh.rate_hz):
                 told = "%s: staying dark: the panel would strobe at %g Hz; choose 50 Hz or more"
                 log.warning(told, self.name, refresh.rate_hz)
             self.set_dark("refresh-rate", flickers)
         self.renderer.move("refresh-rate")
 
     def set_lux(self, lux: float) -> None:
+        """For the status: the light sensor's last reading."""
         if lux != self.lux:
             self.lux = lux
             self.changed.emit()
 
     def set_sensor_failed(self, sensor: str, failed: bool) -> None:
+        """For the status: whether a watcher is unable to tell. It makes `Health` degraded."""
         if failed != (sensor in self.failed_sensors):
             self.failed_sensors ^= {sensor}
             self.changed.emit()
@@ -307,21 +403,23 @@ class Backlight(OldBacklight):
         return self.caps.target(self.brightness)
 
     def _request_left_ms(self) -> int:
+        """How much of the last request's fade is still to come; negative once it is over."""
         return round((self._request_ends_s - self._loop.time()) * 1000)
 
-    def _choose(self, cause: str) -> None:
-        self.renderer.move(cause)
+    def _choose(self, what: str) -> None:
+        self.renderer.move(what)
         self.chosen.emit()
 
     def _derate(self, fault: str) -> None:
-        guard = self.renderer.guard.at(self._loop.time())
-        self._derating.saw(fault, guard if self.scale.by_width else self.position)
+        limit = self.renderer.guard.at(self._loop.time())
+        self._derating.saw(fault, self.scale.dimming.amplitude_level(self.position, limit))
 
     def _set_derating(self, level: int | None, fault: str) -> None:
         self.set_cap(self._derating, None if level is None else Cap(level, fault, protective=True))
 
 
 def checked_fade(fade_ms: int) -> int:
+    """Return a fade's length, or raise `InvalidRequest` if it is out of range."""
     if not 0 <= fade_ms <= MAX_FADE_MS:
         raise InvalidRequest(f"a fade of {fade_ms} ms: allowed: 0 to {MAX_FADE_MS}")
     return fade_ms

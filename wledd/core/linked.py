@@ -3,52 +3,76 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from wledd.core._causes import Cause
+from wledd.core._levels import level_of, share_asked
 from wledd.core.backlight import Backlight
 from wledd.core.request import Request
 
 __all__ = ["Links"]
 
+_Group = tuple[Backlight, ...]
+"""A leader, and then all that follow it."""
+
 
 class Links:
+    """Passes each request to the rest of its backlight's group, with its cause and its fade."""
+
     def __init__(self) -> None:
         self._stops: list[Callable[[], None]] = []
+        self._groups: list[_Group] = []
         self._passing_on = False
 
     def tie(self, backlights: Mapping[str, Backlight]) -> None:
-        """Bring each follower to its leader's level, and keep it there."""
+        """Bring each follower to its leader's level, and keep it there.
+
+        A group that is already tied just so is left as it is.
+        """
         while self._stops:
             self._stops.pop()()
-        groups: dict[Backlight, list[Backlight]] = {}
-        for backlight in backlights.values():
-            leader = backlight
-            while leader.settings.follows:
-                leader = backlights[leader.settings.follows]
-            groups.setdefault(leader, []).append(backlight)
-        for leader, group in groups.items():
+        tied = [set(group) for group in self._groups]
+        self._groups = _groups_of(backlights)
+        for group in self._groups:
+            if set(group) not in tied:
+                _bring_into_step(*group)
             for member in group:
-                # A finer scale keeps a level of its own that stands for the leader's.
-                if _same_share(member, leader) != leader.brightness:
-                    member.set_brightness(_same_share(leader, member), "follows")
-            for member in group if len(group) > 1 else ():
                 self._stops.append(member.asked.listen(partial(self._pass_on, member, group)))
 
-    def _pass_on(self, source: Backlight, group: list[Backlight], request: Request) -> None:
+    def _pass_on(self, source: Backlight, group: _Group, request: Request) -> None:
         if self._passing_on:
             return
+        share = _share_of(source)
         self._passing_on = True
         try:
             for other in group:
                 if other is not source:
-                    level = _same_share(source, other)
-                    other.set_brightness(level, request.cause, request.fade_ms, request.stepped)
+                    other.set_share(share, request.cause, request.fade_ms, request.stepped)
         finally:
             self._passing_on = False
 
 
-def _same_share(source: Backlight, other: Backlight) -> int:
-    """Only a dark level makes another dark."""
-    level = round(
-        source.brightness * other.settings.max_brightness / source.settings.max_brightness
-    )
-    dark = source.settings.is_dark(source.brightness)
-    return 0 if dark else max(level, other.settings.lowest_lit)
+def _groups_of(backlights: Mapping[str, Backlight]) -> list[_Group]:
+    followers: dict[Backlight, list[Backlight]] = {}
+    for backlight in backlights.values():
+        leader = backlight
+        while leader.settings.follows:
+            leader = backlights[leader.settings.follows]
+        if leader is not backlight:
+            followers.setdefault(leader, []).append(backlight)
+    return [(leader, *rest) for leader, rest in followers.items()]
+
+
+def _bring_into_step(leader: Backlight, *followers: Backlight) -> None:
+    for follower in followers:
+        # The finer of two scales keeps a level of its own that stands for the other's.
+        if not (_stands_for(follower, leader) or _stands_for(leader, follower)):
+            follower.set_share(_share_of(leader), Cause.FOLLOWS)
+
+
+def _stands_for(one: Backlight, other: Backlight) -> bool:
+    """Whether passing one's level to the other would change nothing."""
+    same_level = level_of(other.settings, _share_of(one)) == other.brightness
+    return same_level and one.blanked == other.blanked
+
+
+def _share_of(backlight: Backlight) -> float:
+    return share_asked(backlight.brightness, backlight.settings.max_brightness, backlight.blanked)

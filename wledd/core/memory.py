@@ -1,7 +1,7 @@
 """What outlives a reload. A backlight and its chips keep these facts here, and nowhere else."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,11 +16,12 @@ from wledd.policy.flashes import Flashes
 __all__ = ["WAYS_SEEN", "Derated", "History", "Memory"]
 
 WAYS_SEEN = 3
+"""The most ways in which any dimming mode says that one chip's light may be seen."""
 
 
 @dataclass
 class History:
-    """One chip's."""
+    """What has happened to one chip. It goes with the chip, whichever backlight has that."""
 
     state: State = State.STARTING
     due_s: float = 0.0
@@ -28,7 +29,11 @@ class History:
 
     faults: FaultLog = field(default_factory=FaultLog)
     trips: int = 0
+    """How often in a row a fault has switched it off."""
+
     blinks: int = 0
+    """How often in a row an attempt to reach it may have shown light."""
+
     retried_at_s: float = -math.inf
     most_ma: float | None = None
     """The highest amplitude that it may be showing, if that is known. Its bus's thread sets it."""
@@ -41,22 +46,31 @@ class History:
 
 
 class Derated(NamedTuple):
+    """The cap that a fault has put on a backlight."""
+
     share: float
     """Of full current, which a new scale or curve leaves as it is."""
 
     fault: str
     cut_at_s: float
+    """When it was last lowered."""
 
 
 @dataclass
 class Memory:
-    dark: set[str] = field(default_factory=set)
-    dim: float | None = None
-    """As a share of the scale."""
+    """What one backlight hands to its successor. Levels are kept as shares, as in `_levels.py`."""
 
+    dark: set[str] = field(default_factory=set)
+    """The reasons to be dark that have been given."""
+
+    dim: float | None = None
     derated: Derated | None = None
     next_flash_s: float = -math.inf
+    """When the `Flash` method may next be used."""
+
     chips: dict[tuple[str, str], History] = field(default_factory=dict)
+    """By model and place."""
+
     overridden: set[str] = field(default_factory=set)
     """The reasons to be dark that `Wake` has set aside."""
 
@@ -67,15 +81,27 @@ class Memory:
     """The last of the `idle` table's times that has run out, or 0."""
 
     noted: Event[()] = field(default_factory=Event[()], compare=False)
-    """The reasons or the flashes have changed."""
+    """Fires when the reasons to be dark, `idle_s` or a count of flashes have changed."""
+
+    holds: dict[Hashable, tuple[float, str]] = field(default_factory=dict)
+    """Each client's hold: its share, and the text that it gave."""
+
+    kept_awake: set[Hashable] = field(default_factory=set)
+    roused_at_s: float = -math.inf
+    """When someone last woke it, which keeps a dark period lit for a while."""
+
+    lit_before: float | None = None
+    """While a request for a dark level stands, the share that it ended. `Choices` carries it."""
 
     @property
     def dark_reason(self) -> str:
+        """The first reason that keeps the light dark, or "" if none does."""
         if not self.dark:
             return ""
         return min(self.dark - self.overridden, key=DARK_REASONS.index, default="")
 
     def history(self, chip: ChipSettings) -> History:
+        """That chip's history, which is empty the first time."""
         return self.chips.setdefault((chip.model, chip.place), History())
 
     @classmethod
@@ -90,4 +116,7 @@ class Memory:
             chips={k: v for each in earlier for k, v in each.chips.items() if k in kept},
             idle_s=max((each.idle_s for each in earlier), default=0.0),
             overridden={reason for each in earlier for reason in each.overridden},
+            holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
+            kept_awake={holder for each in earlier for holder in each.kept_awake},
+            roused_at_s=max((each.roused_at_s for each in earlier), default=-math.inf),
         )

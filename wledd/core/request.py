@@ -2,18 +2,20 @@
 
 from typing import NamedTuple
 
+from wledd.core._causes import Cause
+
 __all__ = ["AUTO", "MIRROR", "Request"]
 
-AUTO = "auto"
-"""The cause of the requests that are not a user's."""
-
-MIRROR = "mirror"
+AUTO = Cause.AUTO
+MIRROR = Cause.MIRROR
 
 
 class Request(NamedTuple):
+    """One call of `Backlight.set_brightness`, after it has been accepted."""
+
     brightness: int
     previous: int
-    cause: str
+    cause: Cause
     fade_ms: int
     stepped: bool = False
     """Made by a key or a step, and not by naming a level."""

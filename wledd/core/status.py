@@ -4,14 +4,15 @@ A new read-out is a field here and a line in `dbus/org.wledd.Backlight1.xml`. Ea
 property, in CamelCase, and a key of `wledctl status --json`.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, Protocol
 
 from wledd.base.events import Event, Throttle
 from wledd.core import readings
-
-if TYPE_CHECKING:
-    from wledd.core.backlight import Backlight
+from wledd.core.caps import Caps
+from wledd.core.memory import Memory
+from wledd.core.renderer import Renderer
+from wledd.core.scale import Scale
 
 __all__ = ["FEED_INTERVAL_S", "UNKNOWN", "Status", "StatusFeed", "status_of"]
 
@@ -20,6 +21,8 @@ FEED_INTERVAL_S = 0.05
 
 
 class Status(NamedTuple):
+    """A backlight at one moment. A figure that is not known is `UNKNOWN`."""
+
     brightness: int
     power: bool
     auto: bool
@@ -58,13 +61,30 @@ class Status(NamedTuple):
     unsafe: list[str]
 
 
+class _Light(Protocol):
+    """The parts of a `Backlight` that its status is read from."""
+
+    scale: Scale
+    caps: Caps
+    memory: Memory
+    renderer: Renderer
+    brightness: int
+    auto: bool
+    lux: float | None
+    failed_sensors: set[str]
+    kept_awake: set[Hashable]
+    dark_until: dict[str, float]
+    unsafe: list[str]
+
+
 class StatusFeed(Event[Status]):
     """Gives all front ends the same status, soon after a change and soon after they join."""
 
-    def __init__(self, light: "Backlight") -> None:
+    def __init__(self, light: _Light) -> None:
         super().__init__()
-        self._light, self._throttle = light, Throttle(self._tell, FEED_INTERVAL_S)
-        light.changed.listen(self._throttle.request)
+        self._light = light
+        self._throttle = Throttle(self._tell, FEED_INTERVAL_S)
+        light.renderer.changed.listen(self._throttle.request)
 
     def listen(self, listener: Callable[[Status], object]) -> Callable[[], None]:
         self._throttle.request()
@@ -72,20 +92,24 @@ class StatusFeed(Event[Status]):
 
     def _tell(self) -> None:
         if self.heard:
-            self.emit(self._light.status)
+            self.emit(status_of(self._light))
 
 
-def status_of(light: "Backlight") -> Status:
-    settings, scale, renderer = light.settings, light.scale, light.renderer
-    chips, timing, dark_reason = light.supervisor.chips, scale.timing, light.memory.dark_reason
-    reading, (limit, limit_reason) = readings.brightest(scale, chips), light.caps.limit
-    most = light.caps.guard if scale.by_width else limit
+def status_of(light: _Light) -> Status:
+    """Read the status. It does no I/O: the chips' part is what they last reported."""
+    scale, renderer = light.scale, light.renderer
+    settings, timing = scale.settings, scale.timing
+    chips = renderer.supervisor.chips
+    dark_reason = light.memory.dark_reason
+    reading = readings.brightest(scale, chips)
+    limit = light.caps.lowest
+    most = scale.dimming.amplitude_level(limit.brightness, light.caps.protective_limit)
     known = all(chip.currents_known for chip in settings.chip)
-    health = light.supervisor.health
+    health = renderer.supervisor.health
     impaired = light.failed_sensors or light.memory.derated
     return Status(
         brightness=light.brightness,
-        power=light.power,
+        power="power" not in light.memory.dark,
         auto=light.auto,
         balance=scale.balance,
         max_brightness=settings.max_brightness,
@@ -95,10 +119,10 @@ def status_of(light: "Backlight") -> Status:
         current_milliamps=reading.average_ma if known or not reading.peak_ma else UNKNOWN,
         peak_milliamps=reading.peak_ma if known or not reading.peak_ma else UNKNOWN,
         nits=UNKNOWN if (nits := readings.nits(scale, chips)) is None else nits,
-        limit=limit,
-        limit_reason=limit_reason,
-        limit_until=light.caps.until(limit_reason),
-        in_force=readings.all_within(scale, chips, None if dark_reason else most),
+        limit=limit.brightness,
+        limit_reason=limit.reason,
+        limit_until=limit.until,
+        in_force=readings.all_within(scale, chips, None if dark_reason else int(most)),
         dark_reason=dark_reason,
         dark_until=light.dark_until.get(dark_reason, 0.0),
         flash_cause=renderer.flash_limit.cause,

@@ -1,16 +1,16 @@
 """A simulated screen: its connector, its modes, its panel driver, and whoever looks at it."""
 
-import asyncio
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-from wledd.base import inotify
+from wledd.base._files import make_folder, remove
 from wledd.base.events import Event
 from wledd.base.seen import Seen
 from wledd.core.backlight import Backlight
 from wledd.core.scale import Refresh
 from wledd.core.worker import Submit
+from wledd.daemon._sim_panel_driver import SimPanelDriver
 from wledd.frontends.mirror import Mirror
 from wledd.host.display import Screens
 from wledd.settings.backlight import BacklightSettings
@@ -19,14 +19,20 @@ from wledd.settings.screen import PresenceSettings
 __all__ = ["MODES_HZ", "SimScreen", "put"]
 
 MODES_HZ = (60.0, 72.0, 90.0, 120.0)
-_WIDTH_STEPS = 4095
 _NEAR_LEVEL = 100
 
 
 def put(file: Path, value: object) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
+    """Have a file hold a value. A reader sees the old one or the new, and never a part."""
+    content = f"{value}\n".encode()
+    if not file.is_file():
+        make_folder(file.parent)
+        remove(file)
+    elif file.read_bytes() == content:
+        return
     draft = file.with_name(".draft")
-    draft.write_text(f"{value}\n")
+    remove(draft)
+    draft.write_bytes(content)
     draft.replace(file)
 
 
@@ -51,6 +57,8 @@ class SimScreen:
         self._presence: PresenceSettings | None = None
         self._away: Event[bool] = Event()
         self._widths: dict[str, float] = {}
+        self._set_by_host: set[str] = set()
+        self._prepared: dict[str, SimPanelDriver] = {}
 
     def fit(self, settings: BacklightSettings) -> None:
         """Give the screen what this backlight follows."""
@@ -107,36 +115,43 @@ class SimScreen:
         """Of the pulses that the panel makes for this backlight."""
         settings, timing = backlight.settings, backlight.scale.timing
         assert settings.strobe and timing
-        if backlight.scale.by_width:
+        if settings.strobe.dimming == "width":
             return settings.strobe.max_duty * self._widths.get(settings.mirror or "", 0)
         if settings.display and self.rate_hz:
             return min(1, self.rate_hz * settings.strobe.widest_us / 1e6)
         # With nothing to show otherwise, the panel runs the timing that wledd was told.
         return timing.duty
 
+    def host_set_width(self, settings: BacklightSettings) -> bool:
+        """Whether wledd, and not a runtime, was the last to write this backlight's pulse width."""
+        return settings.mirror in self._set_by_host
+
+    def prepare_panel_driver(self, name: str, stack: ExitStack) -> None:
+        """Make the files for the next `panel_driver` of this name, until the stack is closed."""
+        driver = self._prepared[name] = SimPanelDriver(self._folder / "backlight" / name)
+        stack.callback(self._drop_panel_driver, name, driver)
+
     def panel_driver(self, backlight: Backlight, name: str, submit: Submit) -> Callable[[], None]:
         """Make a kernel backlight whose level is the pulse width, and mirror it."""
-        device = self._folder / "backlight" / name
-        for file, value in (("max_brightness", _WIDTH_STEPS), ("bl_power", 0), ("brightness", 0)):
-            if not (device / file).exists():
-                put(device / file, value)
-        watcher, loop = inotify.Inotify(), asyncio.get_running_loop()
-        watcher.watch(device / "brightness", inotify.MODIFY)
+        folder = self._folder / "backlight"
+        driver = self._prepared.pop(name, None) or SimPanelDriver(folder / name)
 
-        def follow() -> None:
-            list(watcher.events())
-            with suppress(OSError, ValueError):  # A writer is half way.
-                level = int((device / "brightness").read_text())
-                self._widths[name] = min(max(level / _WIDTH_STEPS, 0), 1)
-                self.changed.emit()
-                mirror.sync()
+        def on_width(share: float, by_host: bool) -> None:
+            self._widths[name] = share
+            self._set_by_host.discard(name)
+            if by_host:
+                self._set_by_host.add(name)
+            self.changed.emit()
 
         def stop() -> None:
             mirror.close()
-            loop.remove_reader(watcher.fd)
-            watcher.close()
+            driver.close()
 
-        mirror = Mirror(backlight, name, device.parent, submit)
-        loop.add_reader(watcher.fd, follow)
-        follow()
+        mirror = Mirror(backlight, name, folder, submit, driver)
+        driver.follow(on_width, mirror.sync)
         return stop
+
+    def _drop_panel_driver(self, name: str, driver: SimPanelDriver) -> None:
+        if self._prepared.get(name) is driver:
+            del self._prepared[name]
+        driver.close()

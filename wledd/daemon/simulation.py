@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from wledd.config import Config
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
-from wledd.core.request import MIRROR
 from wledd.core.worker import Submit
 from wledd.daemon.platform import Platform, Stop
 from wledd.daemon.sim_screen import SimScreen, put
@@ -41,6 +41,8 @@ def wiring(chip: ChipSettings, backlight: BacklightSettings) -> dict[str, Any]:
 
 
 class Simulation(Platform):
+    """The simulated platform, and the D-Bus interface that steers it."""
+
     def __init__(self, registry: Registry, runtime_dir: Path, trace: bool) -> None:
         super().__init__(trace)
         self.board = SimBoard()
@@ -58,6 +60,13 @@ class Simulation(Platform):
         self.screens = self.screen.screens
         self.touches: list[SimTouch] = []
         registry.replaced.listen(self._on_replaced)
+
+    def prepare(self, backlight: BacklightSettings, stack: ExitStack) -> None:
+        """Make the simulated screen's files too."""
+        super().prepare(backlight, stack)
+        self.screen.fit(backlight)
+        if backlight.mirror and backlight.strobe and backlight.strobe.dimming == "width":
+            self.screen.prepare_panel_driver(backlight.mirror, stack)
 
     def switch(self, settings: PresenceSettings, on_away: Callable[[bool], None]) -> Stop:
         return self.screen.switch(on_away)
@@ -129,19 +138,23 @@ class Simulation(Platform):
         server.export(ROOT, Interface(SIMULATOR, methods))
 
     def _hardware(self, title: str, chip: ChipSettings, backlight: BacklightSettings) -> Hardware:
-        self.screen.fit(backlight)
+        # `prepare` has made the files, so only a caller that skips it has any to write.
+        with suppress(OSError):
+            self.screen.fit(backlight)
         self.board.attach(title, wiring(chip, backlight))
         return self.board
 
     def _on_replaced(self, name: str, backlight: Backlight | None) -> None:
-        if backlight and backlight.settings.follows_panel:
+        if backlight is None:
+            self.panel_sensors.pop(name, None)
+        elif backlight.settings.follows_panel:
             backlight.chosen.listen(self._play_panels)
             self._play_panels()
 
     def _play_panels(self) -> None:
         """Stand in for the display controllers that make the pulses."""
         for name, backlight in self._registry.backlights.items():
-            by_host = backlight.scale.by_width and backlight.renderer.cause != MIRROR
+            by_host = self.screen.host_set_width(backlight.settings)
             for label in (
                 backlight.settings.chip_labels() if backlight.settings.follows_panel else ()
             ):

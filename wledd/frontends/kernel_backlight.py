@@ -16,6 +16,8 @@ _BLANKED, _AWAITING_PANEL = 1, 2
 
 
 class Shown(NamedTuple):
+    """What wledd wants the device to hold."""
+
     share: float
     """Of the device's maximum."""
 
@@ -37,6 +39,8 @@ class News(NamedTuple):
 
 
 class KernelBacklight:
+    """Reads and writes the device's files, and tells others' writes from its own."""
+
     def __init__(self, folder: Path, scale: str | None = None) -> None:
         """`scale` is what a placeholder is to tell desktops: "linear" or "non-linear"."""
         self._folder, self._scale = folder, scale
@@ -94,7 +98,7 @@ class KernelBacklight:
             if new <= level or wanted.may_rise:
                 self._level, self._share = new, wanted.share
             if self._level != level:
-                (self._folder / "brightness").write_text(f"{new}\n")
+                self._write_level(new)
         if news.power is None and wanted.power != power:
             (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
             self._power = wanted.power
@@ -120,6 +124,9 @@ class KernelBacklight:
             if file.stat().st_mode & stat.S_IWUSR and file.read_text().strip() != self._scale:
                 file.write_text(f"{self._scale}\n")
             self.owes_scale = False
+
+    def _write_level(self, level: int) -> None:
+        (self._folder / "brightness").write_text(f"{level}\n")
 
     def _read(self, attribute: str) -> int:
         return int((self._folder / attribute).read_text())

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections.abc import Hashable
 
+from wledd.core._causes import Cause
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
 from wledd.settings.backlight import KeySettings
 
 log = logging.getLogger(__name__)
 
-CAUSE = "key"
+CAUSE = Cause.KEY
 HOLD_AFTER_S = 0.4
 REPEAT_MS = 100
 

@@ -11,14 +11,16 @@ from pathlib import Path
 
 from wledd._input.uevents import Uevents
 from wledd.base.events import Throttle, post
+from wledd.core._causes import Cause
+from wledd.core._dimming import Width
+from wledd.core._levels import level_of, share_asked
 from wledd.core.backlight import Backlight
-from wledd.core.request import MIRROR
 from wledd.core.worker import Submit
 from wledd.frontends.kernel_backlight import KernelBacklight, News, Shown
 
 log = logging.getLogger(__name__)
 
-CAUSE = MIRROR
+CAUSE = Cause.MIRROR
 KERNEL_BACKLIGHTS = Path("/sys/class/backlight")
 _WRITE_INTERVAL_S = 0.02
 _POLL_S = 0.5
@@ -26,20 +28,80 @@ _POLL_S = 0.5
 _LOOKS_AT_A_SILENT_CHIP = 40
 
 
+class _Slider:
+    """The device is a placeholder. It shows the level that was asked for, as a slider does."""
+
+    def __init__(self, backlight: Backlight) -> None:
+        self._backlight = backlight
+        self.events = [backlight.changed]
+        """After which of the backlight's events the device may need writing."""
+
+        self.makes_light = False
+
+    def wanted(self) -> Shown:
+        """What the device should hold now."""
+        return Shown(self.share_for(self._backlight.brightness), self._backlight.power)
+
+    def share_for(self, brightness: float) -> float:
+        """The share of the device's maximum that stands for a brightness."""
+        return brightness / self._backlight.settings.max_brightness
+
+    def brightness_for(self, share: float) -> int:
+        """The other way round. Only 0 becomes 0, so that a slider never seems to stick there."""
+        return max(level_of(self._backlight.settings, share), int(share > 0))
+
+    def take(self, brightness: int) -> None:
+        """Someone else has written the device."""
+        self._backlight.set_brightness(brightness, CAUSE)
+
+
+class _PulseWidth(_Slider):
+    """The device is a panel driver's. It is given each frame that the flash limit lets through."""
+
+    def __init__(self, backlight: Backlight) -> None:
+        super().__init__(backlight)
+        self.events.append(backlight.moved)
+        self.makes_light = True
+
+    def wanted(self) -> Shown:
+        renderer = self._backlight.renderer
+        share = self.share_for(renderer.drawn)
+        return Shown(share, self._backlight.power, renderer.flash_limit.may_widen)
+
+    def share_for(self, brightness: float) -> float:
+        dark = self._backlight.settings.is_dark(brightness)
+        return share_asked(self._backlight.scale.share(brightness), 1, dark)
+
+    def brightness_for(self, share: float) -> int:
+        scale = self._backlight.scale
+        exact = scale.brightness_of(share)
+        return super().brightness_for(share_asked(exact, scale.settings.max_brightness, not share))
+
+    def take(self, brightness: int) -> None:
+        self._backlight.take_runtime_width(brightness)
+
+
 class Mirror:
+    """Keeps a kernel backlight and one of wledd's at the same level and power."""
+
     def __init__(
         self,
         backlight: Backlight,
         name: str,
         folder: Path = KERNEL_BACKLIGHTS,
         submit: Submit | None = None,
+        device: KernelBacklight | None = None,
     ) -> None:
         """`submit` is for a device whose driver talks to hardware, and so may block."""
-        self._backlight, self._name, self._folder = backlight, name, folder / name
-        self._by_width = backlight.scale.by_width
-        self._loop, self._submit = asyncio.get_running_loop(), submit
-        linear = backlight.settings.linear_in_light
-        self._device = KernelBacklight(self._folder, "linear" if linear else "non-linear")
+        self._backlight = backlight
+        self._name = name
+        self._folder = folder / name
+        self._submit = submit
+        self._loop = asyncio.get_running_loop()
+        by_width = isinstance(backlight.scale.dimming, Width)
+        self._role = _PulseWidth(backlight) if by_width else _Slider(backlight)
+        scale = "linear" if backlight.settings.linear_in_light else "non-linear"
+        self._device = device or KernelBacklight(self._folder, scale)
         self._sent: tuple[Shown, float] | None = None
         self._busy = self._stale = self._closed = False
         self._problem = ""
@@ -47,8 +109,7 @@ class Mirror:
         self._look: asyncio.Task[None] | None = None
         self._uevents = Uevents("backlight", self._on_uevent)
         self._write_back = Throttle(self.sync, _WRITE_INTERVAL_S)
-        events = (backlight.changed, backlight.moved) if self._by_width else (backlight.changed,)
-        self._stops = [event.listen(self._on_change) for event in events]
+        self._stops = [event.listen(self._on_change) for event in self._role.events]
         self.sync()
 
     def close(self) -> None:
@@ -74,18 +135,7 @@ class Mirror:
 
     def _state(self) -> tuple[Shown, float]:
         """With the refresh rate, since a panel driver rescales its level, unannounced, for each."""
-        backlight = self._backlight
-        # A slider shows where a fade is going. A pulse width is the fade.
-        level = backlight.renderer.drawn if self._by_width else backlight.brightness
-        return self._shown(level), backlight.scale.refresh.rate_hz
-
-    def _shown(self, brightness: float) -> Shown:
-        backlight = self._backlight
-        if not self._by_width:
-            return Shown(brightness / backlight.settings.max_brightness, backlight.power)
-        lit = not backlight.settings.is_dark(brightness)
-        share = max(backlight.scale.share(brightness), 1e-12 * lit)
-        return Shown(share, backlight.power, backlight.renderer.flash_limit.may_widen)
+        return self._role.wanted(), self._backlight.scale.refresh.rate_hz
 
     def _on_uevent(self, action: str, name: str) -> None:
         if name in (self._name, ""):
@@ -103,15 +153,9 @@ class Mirror:
             return
         backlight = self._backlight
         if news.share is not None:
-            top = backlight.settings.max_brightness
-            exact = (
-                backlight.scale.brightness_of(news.share) if self._by_width else news.share * top
-            )
-            # Only 0 becomes 0, since 0 may mean off.
-            brightness = max(round(exact), int(news.share > 0))
-            self._device.stands_for(self._shown(brightness).share)
-            # The pulses already have their new width, so there is nothing to fade.
-            backlight.set_brightness(brightness, CAUSE, 0 if self._by_width else None)
+            brightness = self._role.brightness_for(news.share)
+            self._device.stands_for(self._role.share_for(brightness))
+            self._role.take(brightness)
         if news.power is not None:
             backlight.set_power(news.power)
         if not backlight.settings.display:
@@ -119,7 +163,7 @@ class Mirror:
         if news.problem and news.problem != self._problem:
             log.warning("%s: cannot mirror %s: %s", backlight.name, self._folder, news.problem)
         self._problem, self._busy = news.problem, False
-        backlight.set_sensor_failed("pulse width", self._by_width and bool(news.problem))
+        backlight.set_sensor_failed("pulse width", self._role.makes_light and bool(news.problem))
         if self._timer:
             self._timer.cancel()
         if self._stale or news.share is not None or news.power is not None:
@@ -164,5 +208,5 @@ class Mirror:
             return False
         # A panel driver acts on its own bl_power, and the connector shows its blanking.
         return self._device.announces_power or (
-            self._by_width and self._backlight.settings.display is not None
+            self._role.makes_light and self._backlight.settings.display is not None
         )

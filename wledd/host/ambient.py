@@ -92,7 +92,7 @@ class AutoBrightness(Sampler[float]):
         screen = Screen(
             auto=backlight.auto,
             lit=backlight.lit,
-            blanked=backlight.settings.is_dark(backlight.brightness),
+            blanked=backlight.blanked,
             asleep=backlight.asleep,
             level=backlight.brightness,
         )

@@ -14,7 +14,10 @@ _ENDED_BY_INPUT = {*_OWN, "presence"}
 
 
 class Input(Protocol):
-    def readable(self) -> bool: ...
+    """The input devices of one backlight."""
+
+    def readable(self) -> bool:
+        """Whether at least one of them is open."""
 
     def hold(self, on: bool) -> bool:
         """Keep touches from the application, or stop once all fingers are up. False if it fails."""
@@ -27,17 +30,22 @@ Listen = Callable[[Callable[[], None], Callable[[], None]], Input]
 
 
 class Attention:
+    """Tells when someone is there, and holds touch screens while a touch would only wake it."""
+
     def __init__(self, backlight: Backlight) -> None:
         self.roused: Event[()] = Event()
-        """There was input or `Wake`, or `KeepAwake` began or ended."""
+        """Fires on input, on `Wake`, and when `KeepAwake` begins or ends."""
 
         self.reasons_changed: Event[bool] = Event()
-        """Another watcher gave a reason or (True) withdrew one. The light has yet to follow."""
+        """Fires before the light follows another watcher's reason: True if one was withdrawn."""
 
         self.devices_changed: Event[()] = Event()
+        """Fires when an input device comes or goes."""
+
         self._backlight = backlight
         self._input: Input | None = None
-        self._kept_awake, self._others = bool(backlight.kept_awake), self._standing() - _OWN
+        self._kept_awake = bool(backlight.kept_awake)
+        self._others = self._standing() - _OWN
         self._stops = [
             backlight.woken.listen(self.roused.emit),
             backlight.changed.listen(self._on_changed),
@@ -45,16 +53,18 @@ class Attention:
         ]
 
     def read(self, listen: Listen) -> None:
+        """Start to take input as a sign that someone is there."""
         self._input = listen(lambda: self._backlight.wake(("presence",)), self.devices_changed.emit)
         self._stops.append(self._input.close)
         self._hold_for(self._standing())
 
     @property
     def can_see(self) -> bool:
+        """Whether any input device can be read."""
         return self._input is not None and self._input.readable()
 
     def darken(self, reason: str, until: float = 0.0) -> bool:
-        """False, and it stays lit, if a touch could then press something unseen."""
+        """Give a reason to be dark, unless a touch could then press something. Say if it did."""
         if safe := self._hold_for(self._standing() | {reason}):
             self._backlight.set_dark(reason, True, until)
         else:
@@ -66,9 +76,11 @@ class Attention:
             stop()
 
     def _standing(self) -> set[str]:
+        """The reasons to be dark that hold."""
         return self._backlight.memory.dark - self._backlight.memory.overridden
 
     def _hold_for(self, reasons: set[str]) -> bool:
+        """Hold or release the touch screens, as these reasons call for. False if that fails."""
         # Where a touch cannot light it, whatever did darken it may be waiting for that touch.
         wanted = bool(reasons & _ENDED_BY_INPUT) and reasons <= {*_ENDED_BY_INPUT, "sleep"}
         return self._input is None or self._input.hold(wanted)

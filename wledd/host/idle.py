@@ -5,9 +5,11 @@ import logging
 import math
 
 from wledd.base.events import Throttle
+from wledd.core._causes import is_users
+from wledd.core._levels import cap_of
 from wledd.core.backlight import Backlight
 from wledd.core.caps import Cap
-from wledd.core.request import AUTO, Request
+from wledd.core.request import Request
 from wledd.host.attention import Attention
 from wledd.settings.kiosk import IdleSettings
 
@@ -21,11 +23,18 @@ _FOLLOW_FADE_MS = 5000
 
 
 class Idle:
+    """Applies a backlight's `idle` table. It stays lit if no input could wake it again."""
+
     def __init__(self, backlight: Backlight, settings: IdleSettings, attention: Attention) -> None:
-        self._backlight, self._settings, self._attention = backlight, settings, attention
+        self._backlight = backlight
+        self._settings = settings
+        self._attention = attention
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
-        self._could_see, self._locked_out = True, False
+        self._could_see = True
+        self._locked_out = False
+        """Whether another program holds the touch screen, so that wledd cannot."""
+
         self._follow = Throttle(self._follow_level, 0.1)
         self._stops = [
             attention.roused.listen(self._on_roused),
@@ -53,7 +62,7 @@ class Idle:
             self._reach(0, fade_ms=0)
 
     def _on_request(self, request: Request) -> None:
-        if request.cause != AUTO:
+        if is_users(request.cause):
             self._reach(0, request.fade_ms)
 
     def _on_devices(self) -> None:
@@ -61,7 +70,7 @@ class Idle:
             self._on_roused()
 
     def _look(self) -> bool:
-        """Whether sight of the input has come or gone."""
+        """Check whether any input can be read. Return whether the answer has changed."""
         before, self._could_see = self._could_see, self._attention.can_see
         if before and not self._could_see:
             told = "%s: staying lit: no input device named %r can be read; waiting for one"
@@ -95,10 +104,11 @@ class Idle:
             self._timer = self._loop.call_later(later[0] - idle_s, self._reach, later[0])
 
     def _cap(self) -> Cap:
+        """`dim_percent` of what would be shown without it."""
         backlight, curve = self._backlight, self._backlight.scale.curve
         shown = backlight.caps.target(backlight.brightness, without=_REASON)
         percent = curve.percent_at(min(shown, backlight.scale.peak_limit()))
-        level = curve.cap_at(percent * self._settings.dim_percent / 100)
+        level = cap_of(backlight.settings, curve, percent * self._settings.dim_percent / 100)
         return Cap(max(level, backlight.settings.lowest_auto_brightness), _REASON, held=True)
 
     def _on_changed(self) -> None:

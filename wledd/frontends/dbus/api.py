@@ -11,6 +11,7 @@ from dbus_next.errors import DBusError
 from wledd import __version__
 from wledd.base.errors import Failure
 from wledd.base.events import Throttle
+from wledd.core._causes import Cause
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.core.registry import Registry
@@ -27,7 +28,7 @@ from wledd.frontends.dbus.interface import Interface, Method, Property
 from wledd.frontends.dbus.server import Server
 from wledd.links.base import LinkError
 
-CAUSE = "dbus"
+CAUSE = Cause.DBUS
 SIGNAL_INTERVAL_S = FEED_INTERVAL_S
 # Within one interval this many requests are announced one by one; of the rest, only the last.
 _CHANGED_BURST = 8

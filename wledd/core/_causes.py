@@ -1,0 +1,25 @@
+"""Who asked for a brightness. wledd chooses each cause itself: no client's text becomes one."""
+
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    """The way by which a request came. Each value is the word in the D-Bus signal `Changed`.
+
+    A cause decides only whether a request counts as a user's choice. No cause lifts a limit.
+    """
+
+    DBUS = "dbus"
+    FILE = "file"
+    KEY = "key"
+    MIRROR = "mirror"
+    """Someone wrote the kernel backlight that this one is tied to."""
+
+    AUTO = "auto"
+    FOLLOWS = "follows"
+    """A start or a reload brought a follower into step with its leader."""
+
+
+def is_users(cause: Cause) -> bool:
+    """Whether a request with this cause ends a dim, ends idleness and is saved."""
+    return cause not in (Cause.AUTO, Cause.FOLLOWS)
