@@ -1,6 +1,9 @@
 """Off stays off until the next boot, and Wake is a way out of the dark."""
 
+import errno
 import json
+import os
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
@@ -68,12 +71,14 @@ async def test_no_other_reason_outlives_the_daemon(rig, reason):
     assert rig.ma == LIT_MA
 
 
-async def test_a_folder_that_cannot_be_written_is_logged_once(rig, caplog):
-    this_boot(rig.folder).touch()
+async def test_a_folder_that_cannot_be_written_is_logged_once(rig, caplog, monkeypatch):
     light = await rig.start(board())
+    monkeypatch.setattr(os, "ftruncate", Mock(side_effect=OSError(errno.ENOSPC, "full")))
+    light.set_power(False)
+    light.set_power(True)
     light.set_power(False)
     await rig.wait(0.001)
-    assert (rig.ma, caplog.text.count("a restart will light it")) == (0, 1)
+    assert (rig.ma, caplog.text.count("panel.json: full; a restart forgets it")) == (0, 1)
 
 
 @pytest.mark.parametrize("reason", ["shutdown", "sleep"])

@@ -28,7 +28,9 @@ async def test_a_version_1_file_opens_whole_and_is_written_back_the_same(rig):
     state_file(rig).unlink()
     light.set_balance(-0.25)
     await rig.stop()
-    assert json.loads(state_file(rig).read_text()) == json.loads(VERSION_1)
+    written = json.loads(state_file(rig).read_text())
+    assert written["backlights"]["panel"].pop("chips") == ["/dev/i2c-1 at 0x28"]
+    assert written == json.loads(VERSION_1)
 
 
 async def test_after_a_kill_the_first_light_is_the_saved_level(rig):
@@ -120,7 +122,7 @@ async def test_a_new_scale_keeps_the_share(rig):
 async def test_a_backlight_that_left_the_board_file_keeps_its_entry(rig):
     await rig.start(board())
     await rig.set(800)
-    await rig.restart(board(name="other"))
+    await rig.restart(board(MP3309C, name="other"))
     await rig.set(5)
     assert (await rig.restart(board())).brightness == 800
 

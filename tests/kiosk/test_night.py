@@ -164,3 +164,17 @@ async def test_a_schedule_that_is_never_dark_reads_no_input(rig, clock):
     clock.set("05 22:00")
     await rig.start(board(schedule=[EVENING]))
     assert (rig.ma, rig.simulation.touches) == (CAPPED, [])
+
+
+async def test_an_edit_does_not_end_a_woken_night(rig, start, clock, monkeypatch):
+    light = await start("06 02:00")
+    light.wake()
+    assert await after(rig, 10) == WOKEN
+    # The new backlight opens its clock before the old one has closed its own.
+    second = FakeClock()
+    second.set("06 02:00")
+    monkeypatch.setattr(Simulation, "clock", lambda self, on_change: second.open(on_change))
+    seen = rig.watch()
+    await rig.reload(rig.text.replace("60000", "50000"))
+    assert (await after(rig, 19), min(seen)) == (WOKEN, WOKEN)
+    assert await after(rig, 2) == 0

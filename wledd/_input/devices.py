@@ -32,6 +32,14 @@ def capabilities(entry: Path, kind: str) -> int:
     return sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
 
 
+def _entries() -> list[Path] | None:
+    """Each device's folder in sysfs, or None if they cannot be listed just now."""
+    try:
+        return list(_INPUTS.glob("event*"))
+    except OSError:
+        return None
+
+
 class OpenDevices:
     """Keeps the input devices that a subclass wants open."""
 
@@ -65,12 +73,11 @@ class OpenDevices:
     def _scan(self, retry_s: float = _FIRST_RETRY_S) -> None:
         if self._timer:
             self._timer.cancel()
-        nodes = [
-            e.name for e in _INPUTS.glob("event*") if e.name not in self._open and self._matches(e)
-        ]
+        entries = _entries()
+        nodes = [e.name for e in entries or () if e.name not in self._open and self._matches(e)]
         self._refused &= set(nodes)
         opened = [self._try_open(node, complain=retry_s == _LAST_RETRY_S) for node in nodes]
-        if not all(opened) or not self._uevents.working:
+        if entries is None or not all(opened) or not self._uevents.working:
             self._timer = self._loop.call_later(
                 retry_s, self._scan, min(2 * retry_s, _LAST_RETRY_S)
             )
@@ -119,7 +126,7 @@ class InputDevices(OpenDevices):
         """`kind` names a file in a device's `capabilities` folder."""
         self._kind, self._codes, self._name_pattern = kind, codes, name_pattern
         super().__init__(what)
-        if not any(map(self._matches, _INPUTS.glob("event*"))):
+        if not any(map(self._matches, _entries() or ())):
             log.warning("no input device named %r has the %s; waiting for one", name_pattern, what)
 
     def _on_event(self, node: str, event: InputEvent) -> None:

@@ -41,10 +41,15 @@ def all_within(scale: Scale, chips: Sequence[Chip], brightness: int | None) -> b
 
     With None for the level, whether each is sure to be dark.
     """
-    lost = [(index, chip) for index, chip in enumerate(chips) if chip.online is False]
+    lost = [(index, chip) for index, chip in enumerate(chips) if _out_of_reach(chip)]
     if brightness is None:
         return all(chip.most_ma == 0 for _, chip in lost)
     return not any(scale.exceeds(n, chip.most_ma, brightness, chip.most_duty) for n, chip in lost)
+
+
+def _out_of_reach(chip: Chip) -> bool:
+    """Whether it has failed, or has yet to answer after a reload and so holds its old level."""
+    return chip.online is False or (chip.online is None and chip.most_ma is not None)
 
 
 def _readings(scale: Scale, chips: Sequence[Chip]) -> Iterator[Reading]:
@@ -54,5 +59,5 @@ def _readings(scale: Scale, chips: Sequence[Chip]) -> Iterator[Reading]:
             if frame.output.code is not None:
                 peak_ma = scale.peak_ma(index, frame.output)
                 yield Reading(frame.brightness, peak_ma, scale.average_ma(index, frame.output))
-        elif chip.online is False and (peak_ma := chip.most_ma or 0):
+        elif _out_of_reach(chip) and (peak_ma := chip.most_ma or 0):
             yield Reading(0, peak_ma, peak_ma * (scale.timing.duty if scale.timing else 1))

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,6 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from wledd.base.errors import UsageError
 from wledd.base.events import Throttle
 from wledd.base.text import read_text
+from wledd.core._levels import level_of, share_asked
+from wledd.core._succession import Lineup, lineup_of, places_of, predecessors, still_waiting
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
 from wledd.core.scale import Timing
@@ -32,6 +35,8 @@ Pulse = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 class Choices(BaseModel):
+    """What a user has chosen for one backlight. It is that backlight's entry in the state file."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     brightness: int = Field(ge=0, le=1_000_000)
@@ -45,85 +50,129 @@ class Choices(BaseModel):
     dims: Ledger = Ledger()
     """Written only while a dim may yet be restored."""
 
+    chips: tuple[str, ...] = ()
+    """The places of its chips, by which a backlight of another name finds this entry."""
+
+    _blanked: bool = False
+    _lit_before: float | None = None
+    """These two are never saved, so that every start is lit."""
+
     @classmethod
     def of(cls, backlight: Backlight) -> "Choices":
-        timing, ambient = backlight.scale.claim, backlight.settings.ambient
-        if timing == backlight.scale.board_timing:
-            timing = None
-        return cls(
+        """A backlight's choices at this moment."""
+        scale, ambient = backlight.scale, backlight.settings.ambient
+        choices = cls(
             brightness=backlight.brightness,
             max_brightness=backlight.settings.max_brightness,
             auto=backlight.auto if ambient and backlight.auto != ambient.auto else None,
-            balance=backlight.scale.balance,
-            strobe=(timing.rate_hz, timing.pulse_us) if timing else None,
+            balance=scale.balance,
+            strobe=None if scale.claim == scale.board_timing else scale.claim,
             learned=backlight.learned,
             dims=backlight.memory.dims,
+            chips=tuple(sorted(places_of(backlight.settings))),
         )
+        choices._blanked = backlight.blanked
+        choices._lit_before = backlight.memory.lit_before
+        return choices
 
     def restore(self, backlight: Backlight, timing_is_live: bool = False) -> None:
-        """Apply each choice that the board file still allows."""
-        scaled = round(self.brightness * backlight.settings.max_brightness / self.max_brightness)
-        backlight.brightness = min(
-            max(scaled, self.brightness > 0), backlight.settings.max_brightness
-        )
-        backlight.learned, backlight.memory.dims = self.learned, self.dims
+        """Apply each choice that the board file still allows.
+
+        `timing_is_live` says that the panel is known to be running the chosen timing still.
+        """
+        settings = backlight.settings
+        # A dark level is saved only where the board starts at it, and has never been lit.
+        first = settings.first_brightness
+        never_lit = settings.is_dark(first) and self.brightness == first
+        share = share_asked(self.brightness, self.max_brightness, self._blanked or never_lit)
+        backlight.brightness = level_of(settings, share)
+        backlight.memory.lit_before = self._lit_before
+        backlight.learned = self.learned
+        backlight.memory.dims = self.dims
         with suppress(Refusal):
             backlight.set_auto(backlight.auto if self.auto is None else self.auto)
         with suppress(Refusal):
             backlight.set_balance(self.balance)
-        configured = backlight.scale.board_timing
-        if self.strobe and configured and not backlight.scale.by_width:
-            saved = Timing(*self.strobe)
-            if backlight.settings.follows_panel and saved.duty > configured.duty:
-                # Even if the board file no longer allows it, the panel may be running it.
-                backlight.scale.timing = saved
-            elif timing_is_live or not backlight.settings.follows_panel:
-                # Otherwise the panel may be back at the board's timing, which is the longer.
-                with suppress(Refusal):
-                    backlight.set_strobe(*saved)
+        claim = self.strobe and Timing(*self.strobe)
+        if claim and backlight.scale.dimming.keeps_claim(claim, timing_is_live):
+            backlight.scale.timing = claim
 
 
 class _StateFile(BaseModel):
+    """The whole of `state.json`."""
+
     model_config = ConfigDict(defer_build=True)
 
     version: Literal[1]
     backlights: dict[str, Choices]
 
 
-def _level(backlight: Backlight, brightness: int) -> dict[str, int]:
-    return {"brightness": brightness, "max_brightness": backlight.settings.max_brightness}
+def _to_save(backlight: Backlight) -> Choices:
+    """Where 0 means off it is blanking, and the level before it is the one to keep."""
+    fields = dict(Choices.of(backlight))
+    if backlight.blanked and (share := backlight.memory.lit_before):
+        fields["brightness"] = level_of(backlight.settings, share)
+    return Choices(**fields)
 
 
 class StateStore:
+    """Reads the state file once, and writes it soon after each choice."""
+
     def __init__(self, folder: Path, submit: Submit) -> None:
         """`submit` runs the writes off the loop, since a disk can block for seconds."""
         self._path = folder / FILE_NAME
         self._submit = submit
-        self._saved = self._read()
+        self.saved = self._read()
+        """The file's entries, by name. Those of running backlights may be out of date."""
+
         self._backlights: dict[str, Backlight] = {}
-        self._last_lit: dict[str, dict[str, int]] = {}
         self._throttle = Throttle(self._start_saving, SAVE_EVERY_S, delay_s=0.1)
         self._saving: asyncio.Task[None] | None = None
-        self._unsaved = self._failing = False
+        self._unsaved = False
+        self._failing = False
         self._next_save = asyncio.Event()
         self._retry: asyncio.TimerHandle | None = None
 
+    @property
+    def lineup(self) -> Lineup:
+        """The backlights that have an entry."""
+        return {name: frozenset(choices.chips) for name, choices in self.saved.items()}
+
     def restore(self, backlight: Backlight) -> None:
-        if choices := self._saved.get(backlight.name):
-            choices.restore(backlight)
+        """Restore a backlight that is alone on its board. wledd itself uses `CarryOver`."""
+        now = lineup_of({backlight.name: backlight.settings})
+        for name in predecessors(backlight.name, now, self.lineup)[:1]:
+            self.saved[name].restore(backlight)
 
     def follow(self, backlight: Backlight) -> None:
-        def on_choice() -> None:
-            self._note_level(backlight)
-            self._unsaved = True
-            self._throttle.request()
-
+        """Save this backlight's choices from now on."""
         self._backlights[backlight.name] = backlight
-        self._last_lit.setdefault(
-            backlight.name, _level(backlight, backlight.settings.first_brightness)
-        )
-        self._note_level(backlight)
-        backlight.chosen.listen(on_choice)
+        backlight.chosen.listen(self._save_soon)
+
+    def follow_only(self, backlights: Mapping[str, Backlight]) -> None:
+        """Follow these backlights, in place of those that they succeed.
+
+        One that has left the board file keeps its entry, in case it returns.
+        """
+        now = lineup_of({name: each.settings for name, each in backlights.items()})
+        on_file = self.lineup
+        followed, self._backlights = self._backlights, {}
+        for name, backlight in followed.items():
+            if backlights.get(name) is not backlight:
+                # Put last, since the entries that have waited longest are the first to go.
+                self.saved.pop(name, None)
+                self.saved[name] = _to_save(backlight)
+        waiting = still_waiting(now, self.lineup)
+        self.saved = {name: self.saved[name] for name in waiting}
+        for name, backlight in backlights.items():
+            if followed.get(name) is backlight:
+                self._backlights[name] = backlight
+            else:
+                self.follow(backlight)
+            self.saved[name] = _to_save(backlight)
+        # An entry on file now belongs under another name, or to other chips.
+        if any(name not in waiting and now.get(name) != on_file[name] for name in on_file):
+            self._save_soon()
 
     async def next_save(self) -> None:
         """Return once the choices made so far are on disk, or have failed to get there."""
@@ -131,6 +180,7 @@ class StateStore:
         await self._next_save.wait()
 
     async def flush(self) -> None:
+        """Write whatever is not yet on disk, and wait for it."""
         self._throttle.cancel()
         # Auto's own moves are not worth a write each, but its last is the best first light.
         if self._unsaved or any(backlight.auto for backlight in self._backlights.values()):
@@ -138,10 +188,9 @@ class StateStore:
         elif self._saving:
             await self._saving
 
-    def _note_level(self, backlight: Backlight) -> None:
-        """Where 0 means off it is blanking, and the level before it is the one to keep."""
-        if not backlight.settings.is_dark(backlight.brightness):
-            self._last_lit[backlight.name] = _level(backlight, backlight.brightness)
+    def _save_soon(self) -> None:
+        self._unsaved = True
+        self._throttle.request()
 
     def _start_saving(self) -> None:
         if self._saving and not self._saving.done():
@@ -154,12 +203,10 @@ class StateStore:
         this_save, self._next_save = self._next_save, asyncio.Event()
         if self._retry:
             self._retry.cancel()
-        # A backlight that has left the board file keeps its entry, in case it returns.
         for name, backlight in self._backlights.items():
-            self._note_level(backlight)
-            self._saved[name] = Choices.of(backlight).model_copy(update=self._last_lit[name])
-        no_dims = {name: {"dims"} for name, saved in self._saved.items() if not saved.dims.changes}
-        state = _StateFile(version=1, backlights=self._saved)
+            self.saved[name] = _to_save(backlight)
+        no_dims = {name: {"dims"} for name, saved in self.saved.items() if not saved.dims.changes}
+        state = _StateFile(version=1, backlights=self.saved)
         text = state.model_dump_json(indent=2, exclude={"backlights": no_dims})
         try:
             await run_on(self._submit, lambda: self._write(text))
@@ -172,6 +219,7 @@ class StateStore:
         this_save.set()
 
     def _write(self, text: str) -> None:
+        """Replace the file atomically, so that a power cut leaves the old one or the new."""
         self._path.parent.mkdir(parents=True, exist_ok=True)
         draft = self._path.with_suffix(".new")
         with draft.open("w") as file:
@@ -186,6 +234,7 @@ class StateStore:
             os.close(folder)
 
     def _read(self) -> dict[str, Choices]:
+        """The file's entries. One that cannot be understood is set aside, and gives none."""
         if not os.path.lexists(self._path):
             return {}
         try:

@@ -1,81 +1,138 @@
 """What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and recent flashes."""
 
-import json
-import logging
-import os
-from collections.abc import Sequence
+import math
+import time
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from wledd.base.seen import this_boot
-from wledd.core.memory import Memory
+from wledd.core._records import Records
+from wledd.core._succession import (
+    MOST_WAITING,
+    Lineup,
+    lineup_of,
+    places_of,
+    predecessors,
+    still_waiting,
+)
+from wledd.core.memory import WAYS_SEEN, Memory
+from wledd.core.reasons import REASONS
 from wledd.policy.flashes import Flashes
 from wledd.settings.backlight import BacklightSettings
 
 __all__ = ["ThisBoot"]
 
-log = logging.getLogger(__name__)
+# A rising fade dates its flash anew at each frame. Rounded up, that seldom needs writing.
+_TIME_STEP_S = 0.125
 
-# A chip's place, its counters and its full light.
-_Counted = tuple[str, Sequence[Flashes], float]
+_NotNegative = Annotated[float, Field(ge=0)]
+_Count = tuple[tuple[float, ...], _NotNegative | None]
+"""A counter's `Flashes.record`."""
+
+
+class _BacklightRecord(BaseModel):
+    """What a backlight's `Memory` keeps through a restart, and which chips it had."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    power: bool
+    overridden: tuple[str, ...]
+    idle_s: _NotNegative
+    chips: tuple[str, ...] = ()
+
+
+class _ChipRecord(BaseModel):
+    """A chip's recent flashes, for each way that it may be seen."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    counts: tuple[_Count, ...] = Field(min_length=WAYS_SEEN, max_length=WAYS_SEEN)
 
 
 class ThisBoot:
-    def __init__(self, runtime_dir: Path) -> None:
-        self._folder = this_boot(runtime_dir) / "memory"
-        self._failing = False
+    """A file for each backlight, by name, and one for each chip, by its place.
+
+    With no `runtime_dir` there are no files, and only a backlight that returns to this same daemon
+    finds its record.
+    """
+
+    def __init__(self, runtime_dir: Path | None) -> None:
+        folder = this_boot(runtime_dir) if runtime_dir else None
+        self._backlights = Records(folder / "memory" if folder else None, _BacklightRecord)
+        self._chips = Records(folder / "flashes" if folder else None, _ChipRecord)
+
+    @property
+    def lineup(self) -> Lineup:
+        """The backlights that are on record."""
+        return {name: frozenset(record["chips"]) for name, record in self._backlights.items()}
+
+    def memory(self, name: str) -> Memory:
+        """What a backlight of the `lineup` left."""
+        record = self._backlights[name]
+        by_sensors = {name for name, reason in REASONS.items() if reason.by_sensor}
+        return Memory(
+            dark=set() if record["power"] else {"power"},
+            overridden=by_sensors.intersection(record["overridden"]),
+            idle_s=record["idle_s"],
+        )
+
+    def add_flashes(self, memory: Memory, settings: BacklightSettings, now_s: float) -> None:
+        """Give each chip that has no history in this memory the flashes that are on record."""
+        for chip in settings.chip:
+            if (chip.model, chip.place) in memory.chips or chip.place not in self._chips:
+                continue
+            # Only a ramp can still be under way. A later time would keep the light dark.
+            latest_s = now_s + chip.ramp_s_per_code * len(chip.ladder().codes)
+            counts = self._chips[chip.place]["counts"]
+            for counter, (times_s, trough) in zip(
+                memory.history(chip).flashes, counts, strict=True
+            ):
+                times_s = sorted(min(each, latest_s) for each in times_s)
+                counter.resume(times_s, trough, settings.full_light_ma(chip))
 
     def recall(self, name: str, settings: BacklightSettings) -> Memory:
-        memory = Memory()
-        try:
-            kept = json.loads((self._folder / f"{name}.json").read_bytes().partition(b"\n")[0])
-            memory.dark = {"power"} if kept["power"] is False else set()
-            memory.overridden = {*kept["overridden"]}
-            memory.idle_s = float(kept["idle_s"])
-            for chip in settings.chip:
-                lights = zip(memory.history(chip).flashes, kept["flashes"][chip.place], strict=True)
-                for counter, (times_s, trough) in lights:
-                    counter.resume(times_s, trough, settings.full_light_ma(chip))
-        except (OSError, ValueError, LookupError, TypeError):
-            pass  # A first start, or another board.
+        """The memory for a backlight that is alone on its board. wledd itself uses `CarryOver`."""
+        earlier = predecessors(name, {name: places_of(settings)}, self.lineup)
+        memory = Memory.inherited([*map(self.memory, earlier)], settings.chip)
+        self.add_flashes(memory, settings, time.monotonic())
         return memory
 
     def follow(self, name: str, settings: BacklightSettings, memory: Memory) -> None:
-        chips = [
-            (chip.place, memory.history(chip).flashes, settings.full_light_ma(chip))
+        """Put a backlight on record, now and whenever its memory changes."""
+        chips = {
+            chip.place: (memory.history(chip).flashes, settings.full_light_ma(chip))
             for chip in settings.chip
-        ]
-        write = partial(self._write, self._folder / f"{name}.json", chips, memory)
-        memory.noted.listen(write)
-        write()
-
-    def _write(self, path: Path, chips: Sequence[_Counted], memory: Memory) -> None:
-        kept = {
-            "power": "power" not in memory.dark,
-            "overridden": sorted(memory.overridden),
-            "idle_s": memory.idle_s,
-            "flashes": {
-                place: [counter.record(full_ma) for counter in counters]
-                for place, counters, full_ma in chips
-            },
         }
-        try:
-            _overwrite(path, f"{json.dumps(kept)}\n".encode())
-            self._failing = False
-        except OSError as error:
-            if not self._failing:
-                log.warning("cannot write %s: %s; a restart will light it", path, error.strerror)
-            self._failing = True
+        note = partial(self._note, name, chips, memory)
+        memory.noted.listen(note)
+        note()
+
+    def forget_succeeded(self, board: Mapping[str, BacklightSettings]) -> None:
+        """Keep only the records of this board's backlights and chips, and of a few that left."""
+        now = lineup_of(board)
+        self._backlights.keep_only({*now, *still_waiting(now, self.lineup)})
+        in_use = {place for places in now.values() for place in places}
+        left = [place for place in self._chips if place not in in_use]
+        self._chips.keep_only({*in_use, *left[-MOST_WAITING:]})
+
+    def _note(
+        self, name: str, chips: Mapping[str, tuple[list[Flashes], float]], memory: Memory
+    ) -> None:
+        record = {
+            "power": "power" not in memory.dark,
+            "overridden": tuple(sorted(memory.overridden)),
+            "idle_s": memory.idle_s,
+            "chips": tuple(chips),
+        }
+        self._backlights.put(name, record)
+        for place, (counters, full_ma) in chips.items():
+            self._chips.put(place, {"counts": tuple(_count(each, full_ma) for each in counters)})
 
 
-def _overwrite(path: Path, line: bytes) -> None:
-    """In place, since a fade does it often. If the daemon dies here, the first line is whole."""
-    try:
-        file = os.open(path, os.O_WRONLY)
-    except FileNotFoundError:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-    try:
-        os.ftruncate(file, os.write(file, line))
-    finally:
-        os.close(file)
+def _count(counter: Flashes, full_ma: float) -> _Count:
+    times_s, trough = counter.record(full_ma)
+    return tuple(math.ceil(each / _TIME_STEP_S) * _TIME_STEP_S for each in times_s), trough

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wledd import __version__
-from wledd.base.errors import Failure, UsageError
-from wledd.config import Config, load
+from wledd.base._files import remove
+from wledd.base.errors import Failure
+from wledd.config import Config
 from wledd.core.registry import Registry
 from wledd.core.state import StateStore
 from wledd.core.this_boot import ThisBoot
@@ -31,6 +32,8 @@ _STOP_PATIENCE_S = 3.0
 
 @dataclass(frozen=True)
 class Options:
+    """What the command line says."""
+
     runtime_dir: Path
     state_dir: Path
     bus: str = "system"
@@ -41,6 +44,7 @@ class Options:
 
 
 async def run(config: Config, options: Options) -> None:
+    """Be the daemon, until a signal says to stop."""
     loop = asyncio.get_running_loop()
     stop, halt, hangup = asyncio.Event(), asyncio.Event(), asyncio.Event()
     loop.add_signal_handler(signal.SIGHUP, hangup.set)
@@ -68,27 +72,9 @@ async def run(config: Config, options: Options) -> None:
         stack.push_async_callback(_wind_down, board, state)
         await board.apply(config)
 
-        async def reload() -> None:
-            service.tell("RELOADING=1")
-            try:
-                await board.apply(await asyncio.to_thread(load, config.path))
-                log.info("reloaded %s", config.path)
-            except UsageError as error:
-                for line in str(error).splitlines():
-                    log.error("%s", line)
-                log.error("not reloaded; the old configuration keeps running")
-                raise
-            finally:
-                service.tell("READY=1")
-
-        async def reload_on_hangup() -> None:
-            while await hangup.wait():
-                hangup.clear()
-                with suppress(UsageError):
-                    await reload()
-
+        reloader = _Reloader(board, config.path, service, stop)
         stack.callback(_file_tree(options.runtime_dir / "backlight", registry).close)
-        api = Api(session, registry, state, reload)
+        api = Api(session, registry, state, reloader.reload)
         if simulation:
             simulation.export(api.server)
         guard = SleepGuard(session, registry)
@@ -103,10 +89,8 @@ async def run(config: Config, options: Options) -> None:
 
         serving = asyncio.create_task(serve())
         serving.add_done_callback(lambda _: stop.set())
-        for task in (
-            serving,
-            *map(asyncio.create_task, (service.feed_watchdog(), reload_on_hangup())),
-        ):
+        chores = (service.feed_watchdog(), reloader.reload_at_each(hangup))
+        for task in (serving, *map(asyncio.create_task, chores)):
             stack.callback(task.cancel)
         await stop.wait()
         # `poweroff --force` stops no units. It replaces systemd, and then signals every process.
@@ -115,6 +99,47 @@ async def run(config: Config, options: Options) -> None:
             guard.set_halting(True)
         if serving.done():
             serving.result()
+        if reloader.broken:
+            raise Failure("stopped after a reload that failed half way")
+
+
+class _Reloader:
+    """Reloads the board file, and tells the log and systemd how that went."""
+
+    def __init__(self, board: Board, path: Path, service: Service, stop: asyncio.Event) -> None:
+        self.broken = False
+        """Whether a reload has left the daemon in a state that it cannot vouch for."""
+
+        self._board = board
+        self._path = path
+        self._service = service
+        self._stop = stop
+
+    async def reload(self) -> None:
+        """Raise a `Failure` unless the whole file has been applied."""
+        self._service.tell("RELOADING=1")
+        try:
+            await self._board.reload(self._path)
+            log.info("reloaded %s", self._path)
+        except Failure as error:
+            for line in str(error).splitlines():
+                log.error("%s", line)
+            log.error("not reloaded; the old configuration keeps running")
+            raise
+        except Exception as error:
+            # Only a bug leads here. Running on would report chips that nothing drives as ok.
+            log.exception("the reload failed half way; stopping, so that a restart applies it")
+            self.broken = True
+            self._stop.set()
+            raise Failure("the reload failed half way, so wledd is stopping") from error
+        finally:
+            self._service.tell("READY=1")
+
+    async def reload_at_each(self, hangup: asyncio.Event) -> None:
+        while await hangup.wait():
+            hangup.clear()
+            with suppress(Failure):
+                await self.reload()
 
 
 def _set_all(*events: asyncio.Event) -> None:
@@ -150,6 +175,8 @@ async def _wind_down(board: Board, state: StateStore) -> None:
 def _lock(runtime_dir: Path) -> int:
     try:
         runtime_dir.mkdir(parents=True, exist_ok=True)
+        if (runtime_dir / "lock").is_dir():
+            remove(runtime_dir / "lock")
         # Not the folder itself, which any user could open and lock.
         lock = os.open(runtime_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -3,18 +3,20 @@
 import asyncio
 import gc
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from wledd.base.errors import Failure
 from wledd.chips.driver import Driver
 from wledd.chips.settings import ChipSettings
-from wledd.config import Config
+from wledd.config import Config, load
+from wledd.core._carry_over import CarryOver
 from wledd.core.backlight import Backlight
 from wledd.core.linked import Links
-from wledd.core.memory import Memory
 from wledd.core.registry import Registry
-from wledd.core.state import Choices, StateStore
+from wledd.core.state import StateStore
 from wledd.core.this_boot import ThisBoot
 from wledd.core.worker import BusThreads, Submit
 from wledd.daemon.platform import Platform as Platform
@@ -30,7 +32,26 @@ log = logging.getLogger(__name__)
 _RELEASE_PATIENCE_S = 2.0
 
 
+class _Prepared(NamedTuple):
+    """All that a new backlight needs, and that could have been refused."""
+
+    threads: Mapping[str, Submit]
+    """By bus."""
+
+    start: Callable[[Backlight], None]
+    """Attaches its watchers, and lights it."""
+
+    attachments: ExitStack
+    """Stops its watchers, and gives back what they took."""
+
+
 class Board:
+    """Applies a config whole or not at all, in two steps.
+
+    `_prepare` does all that can fail, and touches nothing that runs. `_switch` then replaces the
+    backlights, and needs nothing more that the system could refuse.
+    """
+
     def __init__(
         self,
         registry: Registry,
@@ -40,80 +61,133 @@ class Board:
         session: BusSession,
         this_boot: ThisBoot | None = None,
     ) -> None:
-        self._registry, self._platform = registry, platform
-        self._threads, self._state, self._this_boot = threads, state, this_boot
+        self._registry = registry
+        self._platform = platform
+        self._threads = threads
+        self._state = state
+        self._this_boot = this_boot or ThisBoot(None)
         self._links = Links()
         self._watchers = Watchers(platform, threads, session)
         self._attachments: dict[str, ExitStack] = {}
         self._one_at_a_time = asyncio.Lock()
+        self._switching: asyncio.Task[None] | None = None
+        self._closing = False
 
     async def apply(self, config: Config) -> None:
-        """Replace the backlights whose settings differ. The others are not touched."""
+        """Replace the backlights whose settings differ. The others are not touched.
+
+        A `Failure` means that nothing has changed.
+        """
         async with self._one_at_a_time:
-            old = self._registry.backlights
-            kept = {n: b for n, b in old.items() if b.settings == config.backlights.get(n)}
-            staying = {chip.place for each in config.backlights.values() for chip in each.chip}
-            leaving = [backlight for name, backlight in old.items() if name not in kept]
-            await self._stop(leaving, lambda chip: chip.place not in staying)
-            backlights = {
-                name: kept.get(name) or self._create(name, settings, leaving)
-                for name, settings in config.backlights.items()
-            }
-            self._links.tie(backlights)
-            self._registry.replace_all(backlights)
-            for name, backlight in backlights.items():
-                if name not in kept:
-                    self._watchers.start(backlight, self._attachments.setdefault(name, ExitStack()))
-            self._watchers.hint_at_display(config)
-            if leaving:
-                # Their listeners form cycles, which hold a thread for each old bus and sensor.
-                asyncio.get_running_loop().call_later(_RELEASE_PATIENCE_S, gc.collect)
+            await self._apply(config)
+
+    async def reload(self, path: Path) -> None:
+        """Load a board file and `apply` it, under one lock so that the newest file comes last."""
+        async with self._one_at_a_time:
+            try:
+                config = await asyncio.to_thread(load, path)
+            except (OSError, RuntimeError) as error:
+                raise _refusal(path, error) from error
+            await self._apply(config)
 
     async def close(self) -> None:
         """Leave the chips as they are, so that a restart does not blink them."""
+        self._closing = True
+        await self._finish_switching()
         await self._stop(self._registry.backlights.values(), lambda chip: False)
 
+    async def _apply(self, config: Config) -> None:
+        await self._finish_switching()
+        if self._closing:
+            raise Failure("wledd is stopping")
+        try:
+            prepared = self._prepare(config)
+        except Exception as error:
+            raise _refusal(config.path, error) from error
+        # Once begun, it goes on to its end even if the caller is cancelled.
+        self._switching = asyncio.create_task(self._switch(config, prepared))
+        await asyncio.shield(self._switching)
+
+    async def _finish_switching(self) -> None:
+        if self._switching and not self._switching.done():
+            await asyncio.wait([self._switching])
+
+    def _prepare(self, config: Config) -> dict[str, _Prepared]:
+        """Get what each new or changed backlight needs. If any step fails, give it all back."""
+        running = self._registry.backlights
+        prepared = {}
+        with ExitStack() as undo:
+            for name, settings in config.backlights.items():
+                if name not in running:
+                    self._registry.preparing.emit(name, undo)
+                if name not in running or running[name].settings != settings:
+                    attachments = undo.enter_context(ExitStack())
+                    threads = {chip.bus: self._threads.for_bus(chip.bus) for chip in settings.chip}
+                    start = self._watchers.prepare(name, settings, attachments)
+                    prepared[name] = _Prepared(threads, start, attachments)
+            undo.pop_all()
+        return prepared
+
+    async def _switch(self, config: Config, prepared: dict[str, _Prepared]) -> None:
+        """Stop the backlights that leave or change, and start the prepared ones."""
+        old = self._registry.backlights
+        leaving = [old[name] for name in old if name in prepared or name not in config.backlights]
+        staying = {chip.place for each in config.backlights.values() for chip in each.chip}
+        await self._stop(leaving, switch_off=lambda chip: chip.place not in staying)
+
+        # There is no waiting from here on, so no request can fall between the old and the new.
+        carry_over = CarryOver(config.backlights, old, self._state, self._this_boot)
+        new = {
+            name: self._create(name, config.backlights[name], each.threads, carry_over)
+            for name, each in prepared.items()
+        }
+        backlights = {name: new.get(name) or old[name] for name in config.backlights}
+        self._links.tie(backlights)
+        self._state.follow_only(backlights)
+        self._this_boot.forget_succeeded(config.backlights)
+        self._registry.replace_all(backlights)
+        for name, backlight in new.items():
+            self._this_boot.follow(name, backlight.settings, backlight.memory)
+            self._attachments[name] = prepared[name].attachments
+            prepared[name].start(backlight)
+        self._watchers.hint_at_display(config)
+        if leaving:
+            # Their listeners form cycles, which hold a thread for each old bus and sensor.
+            asyncio.get_running_loop().call_later(_RELEASE_PATIENCE_S, gc.collect)
+
     async def _stop(
-        self, backlights: Iterable[Backlight], orphan: Callable[[ChipSettings], bool]
+        self, backlights: Iterable[Backlight], switch_off: Callable[[ChipSettings], bool]
     ) -> None:
+        """Close these backlights, and give their buses a moment to let go of the chips."""
         closing_down = []
         for backlight in backlights:
             self._attachments.pop(backlight.name, ExitStack()).close()
-            backlight.close(switch_off=orphan)
+            backlight.close(switch_off)
             closing_down.append(backlight.supervisor.settled())
         with suppress(TimeoutError):
             async with asyncio.timeout(_RELEASE_PATIENCE_S):
                 await asyncio.gather(*closing_down)
 
     def _create(
-        self, name: str, settings: BacklightSettings, leaving: list[Backlight]
+        self,
+        name: str,
+        settings: BacklightSettings,
+        threads: Mapping[str, Submit],
+        carry_over: CarryOver,
     ) -> Backlight:
         def wiring(label: str, chip: ChipSettings) -> tuple[Driver[Any], Submit]:
-            driver = self._platform.driver(f"{name}/{label}", chip, settings)
-            return driver, self._threads.for_bus(chip.bus)
+            return self._platform.driver(f"{name}/{label}", chip, settings), threads[chip.bus]
 
-        places = {chip.place for chip in settings.chip}
-        predecessors = [
-            old
-            for old in leaving
-            if old.name == name or any(chip.place in places for chip in old.settings.chip)
-        ]
-        memory = Memory.inherited([old.memory for old in predecessors], settings.chip)
-        if self._this_boot and not predecessors:
-            memory = self._this_boot.recall(name, settings)
-        memory.dark &= settings.dark_reasons
-        memory.overridden &= settings.dark_reasons
-        memory.idle_s = memory.idle_s if settings.idle else 0.0
-        backlight = Backlight(name, settings, wiring, memory)
-        if self._this_boot:
-            self._this_boot.follow(name, settings, memory)
-        if predecessors:
-            # The longest duty errs on the dim side.
-            source = max(predecessors, key=lambda old: (old.scale.panel_duty, old.name == name))
-            Choices.of(source).restore(backlight, timing_is_live=source.settings.follows_panel)
-        else:
-            self._state.restore(backlight)
-        self._state.follow(backlight)
+        backlight = Backlight(name, settings, wiring, carry_over.memory_for(name))
+        carry_over.restore_choices(backlight)
         for caution in (*settings.cautions(), *backlight.unsafe):
             log.warning("%s: %s", name, caution)
         return backlight
+
+
+def _refusal(path: Path, error: Exception) -> Failure:
+    """Say what the system would not give, with no traceback."""
+    cause = str(error) or repr(error)
+    if isinstance(error, OSError) and error.strerror:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return Failure(f"cannot apply {path}: {cause}")

@@ -33,8 +33,12 @@ class Attribute:
                 os.fchown(self._fd, -1, grp.getgrnam("video").gr_gid)
                 os.fchmod(self._fd, 0o664)
         self.content = b""
-        self.write(text)
-        draft.replace(path)
+        try:
+            self.write(text)
+            draft.replace(path)
+        except OSError:
+            os.close(self._fd)
+            raise
 
     @property
     def displaced(self) -> bool:

@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import math
+import os
 import re
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from wledd.base import inotify
+from wledd.base._files import make_folder, remove
 from wledd.base.events import Throttle
+from wledd.core._causes import Cause
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import InvalidRequest
 from wledd.core.registry import Registry
@@ -19,7 +23,7 @@ from wledd.frontends.attribute import POWER_DOWN, SUBSYSTEM_LINK, Attribute
 
 log = logging.getLogger(__name__)
 
-CAUSE = "file"
+CAUSE = Cause.FILE
 _UPDATE_INTERVAL_S = 0.05
 _LOG_EVERY_S = 30.0
 # How long to leave a file alone for a client that has it open, and for one that has emptied it.
@@ -38,19 +42,23 @@ def parse(content: bytes) -> int:
 
 
 class FileTree:
+    """A folder for each backlight, laid out as under /sys/class/backlight."""
+
     def __init__(self, folder: Path, registry: Registry) -> None:
         """The folder itself is kept, because it may be bind-mounted."""
         self._folder = folder
         self._loop = asyncio.get_running_loop()
         self._devices: dict[str, _Device] = {}
+        self._drafts: dict[str, _Device] = {}
         self._controls: dict[int, _Control] = {}
         self._inotify = inotify.Inotify()
         self._loop.add_reader(self._inotify.fd, self._on_events)
-        folder.mkdir(exist_ok=True)
+        make_folder(folder)
         folder.chmod(0o755)
         for stale in folder.iterdir():
-            if stale.name not in registry.backlights and (stale / "bl_power").exists():
+            if stale.name not in registry.backlights and os.path.lexists(stale / "bl_power"):
                 shutil.rmtree(stale, ignore_errors=True)
+        registry.preparing.listen(self._prepare)
         registry.replaced.listen(self._replace)
         for name, backlight in registry.backlights.items():
             self._replace(name, backlight)
@@ -72,14 +80,26 @@ class FileTree:
 
         return stop
 
+    def _prepare(self, name: str, undo: ExitStack) -> None:
+        """Make a new backlight's files out of sight, since that is what can fail."""
+        self._drafts[name] = self._draft(name)
+        undo.callback(lambda: self._drafts.pop(name).close())
+
+    def _draft(self, name: str) -> "_Device":
+        # What is there has been left by a daemon that died, or is damage.
+        remove(self._folder / name)
+        return _Device(self, self._folder / f".{name}")
+
     def _replace(self, name: str, backlight: Backlight | None) -> None:
-        if backlight and name in self._devices:
-            self._devices[name].follow(backlight)
-        elif backlight:
-            self._devices[name] = _Device(self, self._folder / name, backlight)
-        else:
+        if backlight is None:
             self._devices.pop(name).close()
-            shutil.rmtree(self._folder / name, ignore_errors=True)
+        elif name in self._devices:
+            self._devices[name].follow(backlight)
+        else:
+            device = self._drafts.pop(name) if name in self._drafts else self._draft(name)
+            self._devices[name] = device
+            device.follow(backlight)
+            device.move_to(self._folder / name)
 
     def _on_events(self) -> None:
         touched: dict[_Control, None] = {}
@@ -108,8 +128,16 @@ class _Control:
         self._create()
 
     def _create(self) -> None:
-        self._file = Attribute(self.path, str(self._get()), writable=True)
-        self._unwatch = self._tree.watch(self)
+        file = Attribute(self.path, str(self._get()), writable=True)
+        try:
+            self._unwatch = self._tree.watch(self)
+        except OSError:
+            file.close()
+            raise
+        self._file = file
+
+    def moved_to(self, folder: Path) -> None:
+        self.path = self._file.path = folder / self.path.name
 
     def close(self) -> None:
         self.updates.cancel()
@@ -176,56 +204,82 @@ class _Control:
 
 
 class _Device:
-    def __init__(self, tree: FileTree, folder: Path, backlight: Backlight) -> None:
-        self._backlight = backlight
-        folder.mkdir(exist_ok=True)
-        folder.chmod(0o755)
-        (folder / "subsystem").unlink(missing_ok=True)
-        (folder / "subsystem").symlink_to(SUBSYSTEM_LINK)
-        self._readings = {
-            name: Attribute(folder / name, text, writable=False)
-            for name, text in self._texts(backlight.status).items()
-        }
-        self._controls = [
-            _Control(
-                tree,
-                folder / "bl_power",
-                lambda: 0 if self._backlight.power else POWER_DOWN,
-                lambda value: self._backlight.set_power(value == 0),
-            ),
-            _Control(
-                tree,
-                folder / "brightness",
-                lambda: self._backlight.brightness,
-                lambda value: self._backlight.set_brightness(value, CAUSE),
-            ),
-        ]
-        self._stop = backlight.feed.listen(self._update)
+    """One backlight's folder. Until it has a backlight to follow, its files hold zeros."""
+
+    def __init__(self, tree: FileTree, folder: Path) -> None:
+        """If a file cannot be made, this leaves nothing behind."""
+        self._folder = folder
+        self._backlight: Backlight | None = None
+        self._stop_following: Callable[[], None] = lambda: None
+        self._readings: dict[str, Attribute] = {}
+        self._controls: list[_Control] = []
+        try:
+            remove(folder)
+            folder.mkdir()
+            folder.chmod(0o755)
+            (folder / "subsystem").symlink_to(SUBSYSTEM_LINK)
+            for name in ("actual_brightness", "max_brightness", "type", "scale"):
+                self._readings[name] = Attribute(folder / name, "0", writable=False)
+            for name, get, put in (
+                ("bl_power", self._bl_power, self._put_bl_power),
+                ("brightness", self._brightness, self._put_brightness),
+            ):
+                self._controls.append(_Control(tree, folder / name, get, put))
+        except OSError as error:
+            self.close()
+            raise OSError(error.errno, error.strerror, str(folder.parent)) from None
 
     def follow(self, backlight: Backlight) -> None:
-        self._stop()
+        """Show this backlight from now on, and send it what clients write."""
+        self._stop_following()
         self._backlight = backlight
-        self._stop = backlight.feed.listen(self._update)
+        self._stop_following = backlight.feed.listen(partial(self._update, backlight))
+
+    def move_to(self, folder: Path) -> None:
+        """Fill in the files, and give the folder its real name, so that all appear at once."""
+        if backlight := self._backlight:
+            self._update(backlight, backlight.status)
+        try:
+            self._folder = self._folder.rename(folder)
+        except OSError as error:
+            # It takes no room, so only someone meddling in wledd's own folder can bring this about.
+            log.error("cannot rename %s: %s", self._folder, error.strerror)
+        for control in self._controls:
+            control.moved_to(self._folder)
 
     def close(self) -> None:
-        self._stop()
+        """Take the folder away."""
+        self._stop_following()
         for control in self._controls:
             control.close()
         for reading in self._readings.values():
             reading.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _texts(self, status: Status) -> dict[str, str]:
-        return {
+    def _bl_power(self) -> int:
+        return POWER_DOWN if self._backlight and not self._backlight.power else 0
+
+    def _put_bl_power(self, value: int) -> None:
+        if self._backlight:
+            self._backlight.set_power(value == 0)
+
+    def _brightness(self) -> int:
+        return self._backlight.brightness if self._backlight else 0
+
+    def _put_brightness(self, value: int) -> None:
+        if self._backlight:
+            self._backlight.set_brightness(value, CAUSE)
+
+    def _update(self, backlight: Backlight, status: Status) -> None:
+        for control in self._controls:
+            control.refresh()
+        texts = {
             "actual_brightness": str(status.actual_brightness),
             "max_brightness": str(status.max_brightness),
             "type": "raw",
-            "scale": "linear" if self._backlight.settings.linear_in_light else "non-linear",
+            "scale": "linear" if backlight.settings.linear_in_light else "non-linear",
         }
-
-    def _update(self, status: Status) -> None:
-        for control in self._controls:
-            control.refresh()
-        for name, text in self._texts(status).items():
+        for name, text in texts.items():
             if (reading := self._readings[name]).content != f"{text}\n".encode():
                 with suppress(OSError):
                     reading.write(text)

@@ -31,19 +31,21 @@ class Poller:
         A round that has already begun may still call a look that has been removed.
         """
         with self._lock:
+            # The thread comes first, so that nothing has changed if it cannot be started.
+            if not self._running:
+                threading.Thread(target=self._run, name="display", daemon=True).start()
+                self._running = True
             self._looks.append(look)
             self._added.set()
-            if not self._running:
-                self._running = True
-                threading.Thread(target=self._run, name="display", daemon=True).start()
         return lambda: self._looks.remove(look)
 
     def _run(self) -> None:
         """The thread: run rounds until one has no looks, and none has been added meanwhile."""
         while True:
             due_s = time.monotonic() + self._interval_s
-            self._added.clear()
-            looks = list(self._looks)
+            with self._lock:
+                self._added.clear()
+                looks = list(self._looks)
             for look in *looks, self._after_round:
                 try:
                     look()

@@ -1,0 +1,150 @@
+"""A reload applies whole or not at all."""
+
+import asyncio
+import errno
+import os
+import sys
+import threading
+from contextlib import contextmanager
+from itertools import count
+
+import pytest
+from pytest import approx
+
+from tests.boards import MP3314A, MP3318, WIDTH, board
+from wledd.base import inotify
+from wledd.base.errors import Failure
+from wledd.config import load
+from wledd.daemon import board as board_module
+from wledd.frontends.files import FileTree
+
+# Python announces these to audit hooks.
+AUDITED = {"open", "os.mkdir", "os.chmod", "os.symlink", "os.remove", "os.scandir", "os.listdir"}
+_on_audited = []
+sys.addaudithook(lambda event, _: event in AUDITED and [hook() for hook in _on_audited])
+
+OLD = board(MP3318 | {"max_current_ma": 15}, default_brightness=1000)
+EVERY_WATCHER = {
+    "thermal": {"sensor": "x", "curve": [[45, 100], [60, 25]]},
+    "battery": {},
+    "display": {},
+    "presence": {"sensor": "near"},
+    "ambient": {"sensor": "light"},
+    "idle": {"off_after_s": 100},
+    "schedule": [{"from": "3:00", "until": "3:01", "percent": 99}],
+}
+NEW = board(MP3318 | {"max_current_ma": 5}) + board(
+    MP3314A | {"i2c_bus": 2}, name="added", strobe=WIDTH, mirror="dsi", **EVERY_WATCHER
+)
+
+
+@contextmanager
+def failing_step(number, rig, monkeypatch):
+    """Refuse that one of all the files, folders, watches and threads that are asked for."""
+    steps, failed = count(), []
+
+    def step():
+        if next(steps) == number:
+            failed.append(number)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def refusable(action):
+        return lambda *arguments: step() or action(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "pwrite", refusable(os.pwrite))
+        patch.setattr(inotify, "_checked", refusable(inotify._checked))
+        patch.setattr(rig, "for_bus", refusable(rig.for_bus))
+        patch.setattr(rig.simulation, "clock", refusable(rig.simulation.clock))
+        # The poller's first look starts its thread, so only that one can fail.
+        poller = rig.screen.screens.poller
+        add, first = poller.add, iter([refusable(poller.add)])
+        patch.setattr(poller, "add", lambda look: next(first, add)(look))
+        _on_audited.append(step)
+        try:
+            yield failed
+        finally:
+            _on_audited.clear()
+
+
+@pytest.mark.looptime
+async def test_whichever_step_fails_the_old_board_runs_on_or_the_new_one_runs(
+    rig, monkeypatch, write
+):
+    await rig.start(OLD)
+    tree, chip = FileTree(rig.folder / "backlight", rig.registry), rig.model
+    new, refusals = load(write(NEW, "new.toml")), []
+    # Once beforehand, so that every import has been made.
+    await rig.board.apply(new)
+    for number in count():
+        old = await rig.reload(OLD)
+        await rig.wait(2.5)
+        writes, kept = rig.writes(), sorted(rig.folder.glob("backlight/*"))
+        with failing_step(number, rig, monkeypatch) as failed:
+            try:
+                await rig.board.apply(new)
+            except Failure as error:
+                refusals.append(str(error))
+        if rig.light is old:
+            assert list(rig.registry.backlights) == ["panel"]
+            assert (rig.writes(), sorted(rig.folder.glob("backlight/*"))) == (writes, kept)
+        await rig.wait(1.1)
+        if rig.light is not old:
+            assert (rig.folder / "backlight/added/max_brightness").read_text() == "1000\n"
+        limit_ma = 15 if rig.light is old else 5
+        assert max(chip.currents_ma().values()) == approx(limit_ma, abs=0.05), number
+        rig.light.set_power(False)
+        await rig.wait(0.01)
+        assert max(chip.currents_ma().values()) == 0, number
+        rig.light.set_power(True)
+        if not failed:
+            break
+    assert len(refusals) > 30
+    assert all(each.endswith("No space left on device") for each in refusals)
+    tree.close()
+
+
+async def test_of_two_reloads_at_once_the_newer_file_is_applied_last(rig, monkeypatch):
+    await rig.start(OLD)
+    path, first_has_read, go_on = rig.folder / "board.toml", threading.Event(), threading.Event()
+
+    def slow_at_first(path):
+        config = load(path)
+        if not first_has_read.is_set():
+            first_has_read.set()
+            go_on.wait()
+        return config
+
+    monkeypatch.setattr(board_module, "load", slow_at_first)
+    path.write_text(board(steps=1))
+    first = asyncio.create_task(rig.board.reload(path))
+    await asyncio.to_thread(first_has_read.wait)
+    path.write_text(board(steps=2))
+    second = asyncio.create_task(rig.board.reload(path))
+    # Without the lock, the second has all the time that it needs to overtake.
+    await asyncio.wait([second], timeout=0.2)
+    go_on.set()
+    await asyncio.gather(first, second)
+    assert rig.light.settings.steps == 2
+
+
+@pytest.mark.looptime
+async def test_a_halt_in_the_middle_of_a_reload_still_darkens_the_chip(rig, write):
+    light = await rig.start(OLD)
+    rig.job_delay_s = 0.1
+    reloading = asyncio.create_task(rig.board.apply(load(write(board(steps=5), "new.toml"))))
+    await rig.wait(0.05)
+    light.set_dark("shutdown", True)
+    reloading.cancel()
+    await rig.stop()
+    assert rig.ma == 0
+
+
+@pytest.mark.looptime
+async def test_a_lower_limit_is_not_called_in_force_while_the_bus_is_stuck(rig):
+    await rig.start(OLD)
+    rig.job_delay_s = 10
+    light = await rig.reload(board(MP3318 | {"max_current_ma": 5}))
+    assert (rig.ma, light.status.in_force) == (approx(15, abs=0.02), False)
+    await rig.wait(100)
+    assert (rig.ma, light.status.in_force) == (approx(5, abs=0.02), True)

@@ -1,0 +1,45 @@
+"""The one rule for who inherits from whom: at a reload, at a restart, and from saved state. Pure.
+
+A backlight is known by its chips. It succeeds every earlier backlight that had one of them,
+whatever that was called. If none had, it succeeds the one of its own name, as when a chip has
+moved to another bus, unless that one's chips have gone to another backlight.
+"""
+
+from collections.abc import Mapping
+
+from wledd.settings.backlight import BacklightSettings
+
+Lineup = Mapping[str, frozenset[str]]
+"""Backlights by name, each with the places of its chips. Files of earlier releases give none."""
+
+MOST_WAITING = 64
+"""So many backlights that have left the board file are remembered, in case they return."""
+
+
+def places_of(settings: BacklightSettings) -> frozenset[str]:
+    """Where a backlight's chips are, such as "1 at 0x36"."""
+    return frozenset(chip.place for chip in settings.chip)
+
+
+def lineup_of(board: Mapping[str, BacklightSettings]) -> Lineup:
+    """The backlights of a board file."""
+    return {name: places_of(settings) for name, settings in board.items()}
+
+
+def predecessors(name: str, now: Lineup, earlier: Lineup) -> list[str]:
+    """The earlier backlights that this one succeeds."""
+    if by_chips := [old for old, places in earlier.items() if places & now[name]]:
+        return by_chips
+    if name in earlier and not _has_heir(earlier[name], now):
+        return [name]
+    return []
+
+
+def still_waiting(now: Lineup, earlier: Lineup) -> list[str]:
+    """The earlier backlights to go on remembering: the last few that nothing has succeeded."""
+    left = [old for old, places in earlier.items() if old not in now and not _has_heir(places, now)]
+    return left[-MOST_WAITING:]
+
+
+def _has_heir(places: frozenset[str], now: Lineup) -> bool:
+    return any(places & others for others in now.values())
