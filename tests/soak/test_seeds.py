@@ -1,0 +1,24 @@
+"""A few fixed seeds of the mix that `make soak` and `make soak-daemon` run on fresh ones."""
+
+import pytest
+
+from tests.soak.runs import RIG_BOARDS, on_daemon, on_rig
+
+
+@pytest.mark.parametrize("board", RIG_BOARDS)
+def test_the_rig_shows_what_users_asked_for(board):
+    on_rig(board, seed=0)
+
+
+# A change to the mix changes what a seed does. Choose new ones that take the same kinds of step.
+@pytest.mark.parametrize(
+    ("board", "seed"),
+    [
+        ("width", 89),  # Holds, flicker, a runtime's width and a restart.
+        ("headset", 79),  # Host strobing, with faults, the files and several reloads at once.
+        ("two-eyes", 1028),  # Backlights that come and go, and reloads that cannot be applied.
+        ("mp3309c", 3007),  # An idle follower, heat, and an unchanged file.
+    ],
+)
+def test_the_real_daemon_shows_what_users_asked_for(board, seed):
+    on_daemon(board, seed, steps=15)
