@@ -101,6 +101,7 @@ class Panel:
         """What a kill may bring back. Until a first save, it may be another's by the name."""
 
         self.balances_on_disk = {0.0}
+        self.name_is_on_disk = False
 
     def take(self, level):
         scale = self.table.scale
@@ -117,6 +118,7 @@ class Panel:
 
     def describe(self, table):
         old, new = self.table.scale, table.scale
+        self.name_is_on_disk &= table.name == self.table.name
         self.table = table
         self.last_lit = converted(self.last_lit, old, new)
         self.on_disk = converted(self.on_disk, old, new)
@@ -210,6 +212,7 @@ class Expected:
         for panel in self.panels.values():
             panel.on_disk = panel.last_lit
             panel.balances_on_disk = set(panel.balances)
+            panel.name_is_on_disk = True
 
     def reload(self, file, during_s):
         if file == self.file:
@@ -232,6 +235,12 @@ class Expected:
             panel.drop_caps()
             panel.level = panel.last_lit = panel.on_disk
             panel.balances = set(panel.balances_on_disk)
+        for number in self._leaving(file):
+            # New chips inherit by name, so after a kill they may find another's level, or none.
+            panel = self.panels[number]
+            new_names = [table.name for new, table in file.items() if new not in self.panels]
+            if panel.table.name in new_names and not panel.name_is_on_disk:
+                panel.level = panel.last_lit = lit_levels(panel.table.scale)
         # The simulated screen is on at every start.
         self.screen_on = True
         self._succeed(file, during_s)
