@@ -15,22 +15,30 @@ __all__ = ["Formula", "Listed"]
 
 
 class Formula:
+    """A scale whose current follows a formula: linear, or CIE lightness."""
+
     def __init__(self, curve: Curve, top: int) -> None:
-        self._curve, self._top = curve, top
+        self._curve = curve
+        self._top = top
 
     def share(self, brightness: float) -> float:
+        """The share of full current that a brightness gets."""
         return share_of_current(self._curve, brightness / self._top)
 
     def brightness_of(self, share: float) -> float:
+        """The brightness that gets this share of full current."""
         return position_of_share(self._curve, share) * self._top
 
     def percent_at(self, brightness: float) -> float:
+        """How far up the scale a brightness feels."""
         return 100 * brightness / self._top
 
     def level_at(self, percent: float) -> int:
+        """The level nearest to a percent."""
         return round(percent / 100 * self._top)
 
     def cap_at(self, percent: float) -> int:
+        """The level of a cap at a percent. It may be 0: `_levels.cap_of` keeps a cap lit."""
         return self.level_at(percent)
 
     def grid(self, count: int) -> list[int]:
@@ -38,10 +46,13 @@ class Formula:
         return [(2 * self._top * index + count) // (2 * count) for index in range(count)]
 
     def along(self, fade: Fade, now_s: float) -> float:
+        """Where a fade is at this time, moving evenly as a person feels it."""
         return fade.at(now_s)
 
 
 class Listed:
+    """A scale that lists each level's current. Its methods mean what those of `Formula` do."""
+
     def __init__(self, levels: Sequence[float]) -> None:
         self._shares = [level / levels[-1] for level in levels]
 

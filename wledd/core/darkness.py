@@ -7,14 +7,17 @@ from wledd.core.backlight import Backlight
 __all__ = ["READING_PATIENCE_S", "DelayedReason"]
 
 READING_PATIENCE_S = 0.25
-"""For a watcher that has to ask."""
+"""How long the light waits for a watcher that has to read a sensor."""
 
-# For one that is told: the kernel queued its news before the loop heard of the resume.
+# A watcher that is sent events needs less: the kernel queued them before the resume was heard of.
 _EVENT_PATIENCE_S = 0.02
 
 
 class DelayedReason:
-    """At start, and after sleep or `off`, the light waits a moment for the watcher to look."""
+    """Turns what a watcher sees into one reason to be dark, once that has lasted for its delay.
+
+    At start, and after sleep or `off`, the light waits up to `patience_s` for the watcher to look.
+    """
 
     def __init__(
         self,
@@ -24,7 +27,9 @@ class DelayedReason:
         lit_after_ms: int = 0,
         patience_s: float = _EVENT_PATIENCE_S,
     ) -> None:
-        self._backlight, self._reason, self._patience_s = backlight, reason, patience_s
+        self._backlight = backlight
+        self._reason = reason
+        self._patience_s = patience_s
         self._delays_ms = {True: dark_after_ms, False: lit_after_ms}
         self._loop = asyncio.get_running_loop()
         self._seen: bool | None = None
@@ -41,6 +46,7 @@ class DelayedReason:
         return self._backlight.power and not self._backlight.asleep
 
     def see(self, dark: bool) -> None:
+        """Take the watcher's latest sight: True if the light should be dark."""
         if dark != self._seen:
             # The first sight is of how things have been, so it has no delay to wait out.
             delay_ms = 0 if self._seen is None else self._delays_ms[dark]
@@ -55,6 +61,7 @@ class DelayedReason:
             self._hold_light(False)
 
     def close(self) -> None:
+        """Stop. A reason that has been given stands, for a successor's watcher to withdraw."""
         self._stop_listening()
         self._cancel()
         if not self._backlight.lit:
@@ -68,7 +75,7 @@ class DelayedReason:
         self._hurry()
 
     def _hurry(self) -> None:
-        """The delay keeps a light on through a glitch. It is no reason to bring one on."""
+        """Skip the delay before going dark if the light is not on: it only rides out a glitch."""
         if self._timer and self._seen and (self._holding or not self._backlight.lit):
             self._apply()
 
@@ -82,7 +89,9 @@ class DelayedReason:
         self._timer = None
 
     def _hold_light(self, holding: bool) -> None:
+        """Keep the backlight from lighting until the watcher has looked, or let it."""
         if self._patience:
             self._patience.cancel()
-        self._patience, self._holding = None, holding
+        self._patience = None
+        self._holding = holding
         self._backlight.await_cap(self, holding)

@@ -13,18 +13,25 @@ __all__ = ["Wish", "decide", "share_out"]
 
 
 class Wish(NamedTuple):
+    """What a backlight should show at this moment, if all its chips were well."""
+
     brightness: float
     """Where the fade is now, under the floor and the caps."""
 
     dark_reason: str
     guard: float
-    """The lowest cap that protects the hardware, as far as it has faded in."""
+    """The protective limit on the amplitude, as far as it has faded in."""
 
     final_guard: float
+    """Where that limit is heading."""
+
     at_once: bool
+    """Whether the chips must skip their own ramp."""
 
 
 class _Chip(Protocol):
+    """What is read of a `Chip`, whose docstrings say what each means."""
+
     @property
     def state(self) -> State: ...
     @property
@@ -42,20 +49,27 @@ def decide(scale: Scale, wish: Wish, chips: Sequence[_Chip]) -> list[Frame] | No
     if wish.dark_reason:
         off = PARKED if REASONS[wish.dark_reason].unattended else OFF
         return [Frame(off, wish.brightness)] * len(chips)
-    unsure = [index for index, chip in enumerate(chips) if chip.state is not State.READY]
+    troubled = {index: chip for index, chip in enumerate(chips) if chip.state is not State.READY}
     # A chip in trouble cannot be trusted to follow a fade down to its cap.
-    guard = wish.final_guard if unsure else wish.guard
-    outputs, seen = scale.outputs(wish.brightness, guard), scale.combined(wish.brightness, guard)
-    if not (unsure or wish.at_once):
+    limit = wish.final_guard if troubled else wish.guard
+    outputs = scale.outputs(wish.brightness, limit)
+    seen = scale.combined(wish.brightness, limit)
+    if not (troubled or wish.at_once):
         return [Frame(output, seen) for output in outputs]
     too_bright = [
-        i for i in unsure if scale.exceeds(i, chips[i].most_ma, guard, chips[i].most_duty)
+        index
+        for index, chip in troubled.items()
+        if scale.exceeds(index, chip.most_ma, limit, chip.most_duty)
     ]
     if wish.at_once or too_bright:
-        outputs = [out._replace(at_once=out.code is not None) for out in outputs]
+        outputs = [output._replace(at_once=output.code is not None) for output in outputs]
     # A limit that cannot be sent is enforced by darkness, as is one that never has been.
-    lost = [i for i in unsure if chips[i].state is State.OFFLINE and chips[i].can_cut]
-    cut = [i for i in lost if i in too_bright or chips[i].most_ma is None]
+    cut = [
+        index
+        for index, chip in troubled.items()
+        if chip.state is State.OFFLINE and chip.can_cut
+        if index in too_bright or chip.most_ma is None
+    ]
     return share_out(outputs, seen, chips, scale.settings.chips_go_together, cut)
 
 
@@ -66,13 +80,17 @@ def share_out(
     together: bool,
     cut: Collection[int] = (),
 ) -> list[Frame] | None:
-    """Hold back the chips that may not be lit, for their own sake or for a partner's."""
+    """Give each chip its output, or darkness if it may not be lit, for its own sake or a partner's.
+
+    `together` says that no chip is lit without the others. Those in `cut` are kept dark.
+    """
     held = [chip.state in KEPT_DARK or index in cut for index, chip in enumerate(chips)]
     wanted = [output.code is not None for output in outputs]
     if together:
         if any(held) or any(chip.state is State.OFFLINE for chip in chips):
             # An eye that balance has trimmed to nothing must come back too, for the other's sake.
-            held, wanted = [True] * len(chips), [any(wanted)] * len(chips)
+            wanted = [any(wanted)] * len(chips)
+            held = [True] * len(chips)
         elif any(chip.state is State.STARTING for chip in chips):
             return None
         elif any(chip.state in UNPROVEN and on for chip, on in zip(chips, wanted, strict=True)):

@@ -10,11 +10,18 @@ _RAMP_FITS = 0.75
 
 
 class Motion:
+    """One fade to a target, under a ceiling for each cap. Pure: every method is given the time.
+
+    If the chips' own ramp is slow enough to be the fade, they are sent the target at once, and
+    `position` estimates how far they have come.
+    """
+
     def __init__(self, scale: Scale, brightness: float) -> None:
-        self._scale, self._along = scale, scale.curve.along
+        self._scale = scale
+        self._along = scale.curve.along
         self._fade = Fade(brightness, brightness)
         self._ramp: Fade | None = None
-        """In the first chip's codes, which is what a hardware ramp is straight in."""
+        """The chips' ramp, while it serves as the fade. It is in the first chip's codes."""
 
         self.ramps = True
         """Whether the chips have their ramp switched on."""
@@ -31,10 +38,14 @@ class Motion:
 
     @property
     def end_s(self) -> float:
+        """When the target is reached."""
         return self._fade.end_s
 
     def jump(self, target: float) -> None:
-        self._fade, self._ramp, self.at_once = Fade(target, target), None, False
+        """Be at a level from now on, with no fade."""
+        self._fade = Fade(target, target)
+        self._ramp = None
+        self.at_once = False
         self._ceilings.clear()
 
     def start_from(self, found: float, cap: float) -> None:
@@ -50,33 +61,39 @@ class Motion:
         duration_s: float,
         protective: bool = False,
     ) -> None:
+        """Bring a holder's ceiling down to a level over this time, or with None remove it."""
         origin = self.position(now_s)
         late = protective and level is not None and self._too_slow(origin, level, duration_s)
         if late or (self._ramp is None and origin < self._along(self._fade, now_s)):
             # The fade must not show where it would have been without the old ceiling.
             self._fade = Fade(origin, self.target, now_s, max(0, self.end_s - now_s))
-            self._ramp, self.at_once = None, self.at_once or late
+            self._ramp = None
+            self.at_once |= late
         if level is None:
             self._ceilings.pop(holder, None)
         else:
             self._ceilings[holder] = Fade(max(origin, level), level, now_s, duration_s)
 
     def go(self, target: float, now_s: float, duration_s: float) -> None:
+        """Start a fade from the present position."""
         origin = self.position(now_s)
-        self._fade, self._ramp = Fade(origin, target, now_s, duration_s), None
+        self._fade = Fade(origin, target, now_s, duration_s)
+        self._ramp = None
         # Switching off ends a ramp at once, so a fade into the dark is made in software.
         if self._scale.settings.is_dark(target):
             return
         ramp = self._ramp_to(origin, target, now_s)
         # A ramp this slow would also trail behind software steps, so it is left to work alone.
         if ramp.duration_s > 0 and ramp.duration_s >= _RAMP_FITS * duration_s:
-            self._fade, self._ramp = Fade(origin, target, now_s, ramp.duration_s), ramp
+            self._fade = Fade(origin, target, now_s, ramp.duration_s)
+            self._ramp = ramp
 
     def _too_slow(self, origin: float, cap: float, duration_s: float) -> bool:
         """Whether the chips' ramp would bring the light under a cap later than this."""
         return cap < origin and self._ramp_to(origin, cap, 0).duration_s > duration_s + FRAME_S
 
     def _ramp_to(self, origin: float, target: float, now_s: float) -> Fade:
+        """The ramp that the chips would make between two levels. It may take no time."""
         rates = [chip.ramp_s_per_code for chip in self._scale.settings.chip]
         if self.at_once or not self.ramps or not all(rates):
             return Fade(0, 0)
@@ -85,12 +102,15 @@ class Motion:
         return Fade(before[0], after[0], now_s, ramp_s)
 
     def to_send(self, now_s: float) -> float:
+        """The level to send: the position, or the target if the chips ramp to it themselves."""
         return self.target if self._ramp else self._under_ceilings(now_s)
 
     def ramping(self, now_s: float) -> bool:
+        """Whether the chips' own ramp is making the fade."""
         return self._ramp is not None and now_s < self.end_s
 
     def position(self, now_s: float) -> float:
+        """The level that shows at this time."""
         if self._ramp is None or now_s >= self.end_s or self._ramp.origin == self._ramp.target:
             return self._under_ceilings(now_s)
         current_ma = self._scale.ladders[0].current_ma(round(self._ramp.at(now_s)))

@@ -6,6 +6,8 @@ __all__ = ["DARK_REASONS", "REASONS", "Reason"]
 
 
 class Reason(NamedTuple):
+    """What is special about one reason to be dark."""
+
     unattended: bool = False
     """wledd will not be there to hold a line, so the chips must stay off by themselves."""
 

@@ -2,7 +2,7 @@
 
 
 class Refusal(Exception):
-    pass
+    """A request was not carried out. The message is for the user."""
 
 
 class InvalidRequest(Refusal):

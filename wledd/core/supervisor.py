@@ -26,6 +26,8 @@ Wiring = Callable[[str, ChipSettings], tuple[Driver[Any], Submit]]
 
 
 class Supervisor(OldSupervisor):
+    """A backlight's chips, taken together. It calls `on_change` after each report of any."""
+
     def __init__(
         self,
         name: str,
@@ -35,10 +37,13 @@ class Supervisor(OldSupervisor):
         memory: Memory | None = None,
     ) -> None:
         self._memory = memory or Memory()
-        self._together, most_flashes = settings.chips_go_together, settings.max_flashes_per_s
+        self._together = settings.chips_go_together
+        most_flashes = settings.max_flashes_per_s
         self._between_flashes_s = WINDOW_S / most_flashes if most_flashes else 0
         self.chips: list[Chip] = []
         self.submits: list[Submit] = []
+        """Each chip's thread. Chips on one enable line share that of the first."""
+
         enable_lines: dict[GpioPin, tuple[Driver[Any], Submit]] = {}
         for label, chip in zip(settings.chip_labels(), settings.chip, strict=True):
             driver, submit = wiring(label, chip)
@@ -47,9 +52,11 @@ class Supervisor(OldSupervisor):
                 if first is not driver:
                     driver.share_enable(first)
             self.submits.append(submit)
-            policy, history = settings.faults, self._memory.history(chip)
+            history = self._memory.history(chip)
             self.chips.append(
-                Chip(name, label, driver, submit, policy, self._together, on_change, history)
+                Chip(
+                    name, label, driver, submit, settings.faults, self._together, on_change, history
+                )
             )
         self._poll_s = settings.fault_poll_ms / 1000
         self._loop = asyncio.get_running_loop()
@@ -71,17 +78,20 @@ class Supervisor(OldSupervisor):
         return any(chip.found for chip in self.chips)
 
     def send(self, frames: list[Frame] | None, fading: bool = False) -> None:
+        """Give each chip its frame. In the middle of a fade they need not report it."""
         for chip, frame in zip(self.chips, frames or (), strict=False):
             chip.runner.report_levels = not fading
             chip.runner.show(frame)
         self._schedule_poll()
 
     def stop_backing_off(self) -> None:
+        """Someone has switched the light on, so try at once any chip that waits after a blink."""
         for chip in self.chips:
             chip.tell(Happening.WANTED)
 
     @property
     def health(self) -> str:
+        """One of "ok", "degraded", or "offline" if lost chips leave no light to control."""
         offline = [chip.online is False for chip in self.chips]
         if any(offline) if self._together else all(offline):
             return "offline"
@@ -93,6 +103,7 @@ class Supervisor(OldSupervisor):
         self._paused = True
 
     def resume(self) -> None:
+        """Poll again, and program each chip afresh, since sleep may have cut its supply."""
         self._paused = False
         for chip in self.chips:
             chip.runner.reprogram()
@@ -114,6 +125,7 @@ class Supervisor(OldSupervisor):
         return True
 
     async def flash(self, current_ma: float, duration_ms: int, obstacle: str | None) -> None:
+        """Fire each chip's own flash, within the board's limits. An `obstacle` refuses it."""
         rests_s = [chip.settings.flash_rest_s for chip in self.chips]
         if None in rests_s:
             raise Unsupported("the board file sets no flash limit (flash_max_current_ma)")
@@ -143,6 +155,7 @@ class Supervisor(OldSupervisor):
             self._memory.next_flash_s = self._loop.time() + pause_s
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
+        """Let go of the chips. Those that `switch_off` picks go dark first, and stay so."""
         for chip in self.chips:
             if switch_off(chip.settings):
                 chip.runner.show(Frame(PARKED, 0))
