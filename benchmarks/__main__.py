@@ -11,12 +11,15 @@ from benchmarks.measures import ALL
 
 
 def cells(row):
-    measured = f"{row.measured:.3g} {row.unit}"
-    if row.baseline is None:
-        return measured, "", "", f"{row.target:.3g} {row.unit}", row.measured <= row.target
-    ratio = row.measured / row.baseline
-    baseline = f"{row.baseline:.3g} {row.unit}"
-    return measured, baseline, f"{ratio:.2f}×", f"{row.target:g}×", ratio <= row.target
+    """A row's figure, baseline, ratio, target and verdict."""
+    judged, unit, compared = row.measured, f" {row.unit}", ["", ""]
+    if row.baseline is not None:
+        judged, unit = row.measured / row.baseline, "×"
+        compared = [f"{row.baseline:.3g} {row.unit}", f"{judged:.2f}×"]
+    verdict = ["", ""]
+    if row.target is not None:
+        verdict = [f"{row.target:g}{unit}", "met" if judged <= row.target else "MISSED"]
+    return [f"{row.measured:.3g} {row.unit}", *compared, *verdict]
 
 
 async def main(names):
@@ -30,8 +33,7 @@ async def main(names):
         async with Lab(Path(folder)) as lab:
             for name in names or measures:
                 async for row in measures[name](lab):
-                    *figures, met = cells(row)
-                    line = " | ".join([row.what, *figures, "met" if met else "MISSED"])
+                    line = " | ".join([row.what, *cells(row)])
                     print(f"| {line} |", flush=True)
 
 

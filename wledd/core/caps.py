@@ -54,7 +54,8 @@ class Caps(OldCaps, dict[Hashable, Cap]):
     @property
     def protective_limit(self) -> int:
         """The highest level that heat, faults and the chips' peak current allow."""
-        return self._lowest_of(cap for cap in self.values() if cap.protective).brightness
+        levels = [cap.brightness for cap in self.values() if cap.protective]
+        return min([math.floor(self._scale.peak_limit()), *levels])
 
     @property
     def lowest(self) -> Cap:

@@ -19,6 +19,7 @@ _WHOLE_SWING = 0.11
 SURE_SWING = 0.15
 _MOST_KEPT = 30
 _RECORD_STEP = 0.02
+_RECORD_STEP_S = 0.125
 
 
 @dataclass
@@ -81,9 +82,14 @@ class Flashes:
             self.fallen, self.trough = True, light
 
     def record(self, full: float) -> tuple[list[float], float | None]:
-        """For `resume`. The trough is rounded down, so that a fade seldom changes this."""
+        """What `resume` needs, rounded to the safe side so that a fade seldom changes it.
+
+        The newest flash, which a rising fade dates anew at each frame, is rounded to later. The
+        trough is rounded down.
+        """
+        newest_s = [math.ceil(each / _RECORD_STEP_S) * _RECORD_STEP_S for each in self.times_s[-1:]]
         step = _RECORD_STEP * full
-        return self.times_s, self.trough // step * step if self.fallen else None
+        return self.times_s[:-1] + newest_s, self.trough // step * step if self.fallen else None
 
     def resume(self, times_s: list[float], trough: float | None, full: float) -> None:
         """Go on from a `record`. The peak is not in it, so it is taken to be full light."""
