@@ -76,6 +76,16 @@ async def test_a_chip_that_returns_under_another_name_has_its_level(rig, way):
     assert rig.light.brightness == 100
 
 
+@pytest.mark.parametrize("way", WAYS)
+async def test_a_chip_whose_name_was_taken_while_it_was_away_has_its_level(rig, way):
+    await rig.start(boards(a=[A], b=[B]))
+    await rig.set(100)
+    rig.light.set_power(False)
+    await WAYS[way](rig, boards(a=[B]))
+    await WAYS[way](rig, boards(x=[A], a=[B]))
+    assert (rig.light.brightness, rig.light.power) == (100, way == "reboot")
+
+
 async def test_an_entry_of_an_earlier_release_follows_a_rename(rig):
     entry = {"brightness": 420, "max_brightness": 1000}
     (rig.folder / "state").mkdir()

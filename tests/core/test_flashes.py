@@ -504,3 +504,12 @@ async def test_the_dip_between_two_timings_of_the_host_is_counted(rig, other):
     assert (eye.most_in_a_second, rig.ma) == (3, approx(2, abs=0.01))
     assert light.status.peak_milliamps == approx(2 / (72 * 800e-6), abs=0.05)
     assert light.status.flash_cause == "strobe"
+
+
+async def test_the_dip_of_taking_over_a_lit_chip_is_a_flash(rig):
+    """An MP3314A with no enable line is lit from power-up, and must be put out to be set up."""
+    rig.fail = lambda operation: rig._sleep(0.001)
+    light = await rig.start(board(MP3314A, default_brightness=500))
+    eye = Eye(rig, 45)
+    await eye.shake(light.set_power, 8, every_s=0.03)
+    assert sum(at_s < 1 for at_s in eye.flashes_s) == 2

@@ -94,6 +94,9 @@ class Panel:
         self.written_levels = None
         """The levels that may stand for that width."""
 
+        self.blanked = False
+        """A dark level was asked for, of this panel or of one tied to it. That is not saved."""
+
         self.last_lit = self.level
         """The level to be saved."""
 
@@ -106,7 +109,7 @@ class Panel:
     def take(self, level):
         scale = self.table.scale
         self.level = level
-        if not is_dark(level.high, scale):
+        if not (self.blanked or is_dark(level.high, scale)):
             self.last_lit = Range(max(level.low, lit_levels(scale).low), level.high)
             self.on_disk |= self.last_lit
 
@@ -122,7 +125,7 @@ class Panel:
         self.table = table
         self.last_lit = converted(self.last_lit, old, new)
         self.on_disk = converted(self.on_disk, old, new)
-        self.move(converted(self.level, old, new))
+        self.move(Range.of(0) if self.blanked else converted(self.level, old, new))
         for cap in self.caps:
             cap.convert(old, new)
         if self.written_levels:
@@ -204,6 +207,7 @@ class Expected:
 
     def request(self, panel, level, during_s):
         for each in self.group_of(panel):
+            each.blanked = is_dark(level.high, panel.table.scale)
             each.take(converted(level, panel.table.scale, each.table.scale))
             each.dim = None
             each.idleness.rouse(during_s)
@@ -233,6 +237,7 @@ class Expected:
             if panel.table.has_display and not self.screen_on:
                 panel.idleness.may_rouse(during_s.high)
             panel.drop_caps()
+            panel.blanked = False
             panel.level = panel.last_lit = panel.on_disk
             panel.balances = set(panel.balances_on_disk)
         for number in self._leaving(file):
@@ -283,6 +288,7 @@ class Expected:
         panel.describe(table)
 
     def _bring_back(self, panel, table, now_s):
+        panel.blanked = False
         panel.level = panel.last_lit
         panel.idleness.forget(now_s)
         panel.describe(table)
@@ -298,9 +304,11 @@ class Expected:
             same_scales = was_tied and (before[panel][0], before[leader][0]) == (own, leaders)
             if same_scales and not restarted:
                 continue
-            level = converted(leader.level, leaders, own)
-            if converted(panel.level, own, leaders).overlaps(leader.level):
+            level = Range.of(0) if leader.blanked else converted(leader.level, leaders, own)
+            alike = panel.blanked == leader.blanked
+            if alike and converted(panel.level, own, leaders).overlaps(leader.level):
                 level |= panel.level
+            panel.blanked = leader.blanked
             panel.move(level)
             if not was_tied:
                 # The manual does not say whether a new tie counts as a request.

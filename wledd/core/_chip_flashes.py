@@ -83,7 +83,8 @@ class ChipFlashes:
         """This frame is going to the chip."""
         self.count_sent(now_s)
         drive = self._drive(frame, level)
-        self._count(self._dips(drive), now_s)
+        if dips := self._dips(drive):
+            self._count(dips, now_s)
         self.sent = frame
         self._uncounted = self._lights(drive)
 
@@ -133,14 +134,25 @@ class ChipFlashes:
         self._online = bool(chip.online)
         if was_online or not self._online:
             return
-        if not (self._ever_reached or (chip.found and chip.settings.readable)):
-            # The light may have gone while no backlight watched it.
-            self._count(_DARK, now_s)
-        self._ever_reached = True
+        if not self._ever_reached:
+            self._ever_reached = True
+            self._count_unwatched(now_s)
         # A rise that was sent while the chip was away shows only now.
         for counter in self._counters:
             counter.may_show_at(now_s + self._ramp_lag_s)
         self._counts_changed.emit()
+
+    def _count_unwatched(self, now_s: float) -> None:
+        """Count what the light may have done before this backlight first reached the chip."""
+        chip = self._chip
+        readable = chip.settings.readable
+        if chip.found or chip.runner.darkened_for or not readable:
+            for counter in self._counters:
+                if not counter.peak:
+                    # A boot loader may have lit it, and taking it over may put it out.
+                    counter.doubt(0)
+        if not (chip.found and readable):
+            self._count(_DARK, now_s)
 
     def _count(self, lights: Sequence[float], now_s: float) -> set[int]:
         """Give each counter its light. Return the ways whose newest flash has been dated now."""
@@ -149,14 +161,15 @@ class ChipFlashes:
         peak_ma = self._scale.peak_ma(self._index, self.sent.output if self.sent else OFF)
         for way, light in enumerate(lights):
             counter = self._counters[way]
-            before = counter.record(full_ma)
+            times_before_s = counter.times_s
+            record_before = counter.record(full_ma)
             brightest = self._brightest_on_way_to(light, peak_ma, counter)
             counter.pass_by(brightest, light, full_ma, now_s, self._ramp_lag_s)
             if light and not self._level_known:
                 counter.doubt(light)
-            if before != counter.record(full_ma):
+            if record_before != counter.record(full_ma):
                 self._counts_changed.emit()
-            if before[0] != counter.times_s:
+            if times_before_s != counter.times_s:
                 flashed.add(way)
         self._level_known |= any(lights)
         return flashed

@@ -211,9 +211,7 @@ class Operator:
         self._frame = mailbox.wanted
         # Until an untouched chip has been read, the flash limit takes it to be still lit.
         believed_lit = was_lit or driver.darkened_for or self._untouched
-        # With no frame yet, the first may come before the loop has heard what was found.
-        found_dark = self._frame is None and not (showing and self._readable)
-        if believed_lit and (found_dark or self._certain_code(showing) < _code(self._frame)):
+        if believed_lit and self._certain_code(showing) < _code(self._frame):
             self._fell()
 
     def _certain_code(self, showing: Output | None) -> int:

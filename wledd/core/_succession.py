@@ -35,10 +35,14 @@ def predecessors(name: str, now: Lineup, earlier: Lineup) -> list[str]:
     return []
 
 
-def still_waiting(now: Lineup, earlier: Lineup) -> list[str]:
-    """The earlier backlights to go on remembering: the last few that nothing has succeeded."""
-    left = [old for old, places in earlier.items() if old not in now and not _has_heir(places, now)]
-    return left[-MOST_WAITING:]
+def still_waiting(now: Lineup, earlier: Lineup) -> dict[str, str]:
+    """The last few earlier backlights that nothing succeeds, each with the name to keep it under.
+
+    That is its own, unless another backlight has taken it. No backlight's name has a "~".
+    """
+    succeeded = {old for name in now for old in predecessors(name, now, earlier)}
+    left = [old for old in earlier if old not in succeeded][-MOST_WAITING:]
+    return {old: f"{old}~{min(earlier[old], default='')}" if old in now else old for old in left}
 
 
 def _has_heir(places: frozenset[str], now: Lineup) -> bool:

@@ -218,8 +218,7 @@ class Renderer:
             self._motion.go(target, self._loop.time(), scale.settings.fade_ms / 1000)
 
     def _on_went_dark(self) -> None:
-        if self._has_drawn:
-            self.cause = "recovery"
+        self.cause = "recovery"
         # So that the report that follows draws again, and the flash limit judges the return.
         self._was_troubled = True
 

@@ -163,7 +163,7 @@ class StateStore:
                 self.saved.pop(name, None)
                 self.saved[name] = _to_save(backlight)
         waiting = still_waiting(now, self.lineup)
-        self.saved = {name: self.saved[name] for name in waiting}
+        self.saved = {key: self.saved[name] for name, key in waiting.items()}
         for name, backlight in backlights.items():
             if followed.get(name) is backlight:
                 self._backlights[name] = backlight
@@ -171,7 +171,7 @@ class StateStore:
                 self.follow(backlight)
             self.saved[name] = _to_save(backlight)
         # An entry on file now belongs under another name, or to other chips.
-        if any(name not in waiting and now.get(name) != on_file[name] for name in on_file):
+        if any(waiting.get(name) != name and now.get(name) != on_file[name] for name in on_file):
             self._save_soon()
 
     async def next_save(self) -> None:

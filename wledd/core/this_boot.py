@@ -1,6 +1,5 @@
 """What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and recent flashes."""
 
-import math
 import time
 from collections.abc import Mapping
 from functools import partial
@@ -26,11 +25,8 @@ from wledd.settings.backlight import BacklightSettings
 
 __all__ = ["ThisBoot"]
 
-# A rising fade dates its flash anew at each frame. Rounded up, that seldom needs writing.
-_TIME_STEP_S = 0.125
-
 _NotNegative = Annotated[float, Field(ge=0)]
-_Count = tuple[tuple[float, ...], _NotNegative | None]
+_Count = tuple[list[float], _NotNegative | None]
 """A counter's `Flashes.record`."""
 
 
@@ -50,7 +46,7 @@ class _ChipRecord(BaseModel):
 
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
-    counts: tuple[_Count, ...] = Field(min_length=WAYS_SEEN, max_length=WAYS_SEEN)
+    counts: list[_Count] = Field(min_length=WAYS_SEEN, max_length=WAYS_SEEN)
 
 
 class ThisBoot:
@@ -114,7 +110,10 @@ class ThisBoot:
     def forget_succeeded(self, board: Mapping[str, BacklightSettings]) -> None:
         """Keep only the records of this board's backlights and chips, and of a few that left."""
         now = lineup_of(board)
-        self._backlights.keep_only({*now, *still_waiting(now, self.lineup)})
+        waiting = still_waiting(now, self.lineup)
+        for name, key in waiting.items():
+            self._backlights.put(key, self._backlights[name])
+        self._backlights.keep_only({*now, *waiting.values()})
         in_use = {place for places in now.values() for place in places}
         left = [place for place in self._chips if place not in in_use]
         self._chips.keep_only({*in_use, *left[-MOST_WAITING:]})
@@ -130,9 +129,4 @@ class ThisBoot:
         }
         self._backlights.put(name, record)
         for place, (counters, full_ma) in chips.items():
-            self._chips.put(place, {"counts": tuple(_count(each, full_ma) for each in counters)})
-
-
-def _count(counter: Flashes, full_ma: float) -> _Count:
-    times_s, trough = counter.record(full_ma)
-    return tuple(math.ceil(each / _TIME_STEP_S) * _TIME_STEP_S for each in times_s), trough
+            self._chips.put(place, {"counts": [each.record(full_ma) for each in counters]})
