@@ -5,6 +5,7 @@ from pytest import approx
 
 from tests.boards import MP3314A, MP3318, WIDTH, board
 from tests.core.test_flashes import Eye
+from tests.rig import refuse
 from wledd.core.backlight import Cap
 from wledd.dbus.session import BusSession
 from wledd.frontends.dbus.holds import Holds
@@ -92,3 +93,17 @@ async def test_asking_again_on_a_stalled_bus_does_not_date_a_flash_early(rig):
     await rig.wait(0.91)
     await eye.shake(light.set_power, 40, every_s=0.01)
     assert eye.most_in_a_second == 3
+
+
+async def test_power_does_not_switch_the_pulses_of_a_chip_that_is_out_of_reach_back_on(rig):
+    light = await rig.start(headset())
+    await rig.wait(1.5)
+    rig.fail, seen = refuse(""), []
+    for on in (False, True) * 5:
+        light.set_power(on)
+        await rig.wait(0.05)
+        seen.append(int((rig.folder / "sim/backlight/dsi/bl_power").read_text()))
+    assert seen == [4] * 10
+    rig.fail = refuse("nothing")
+    await rig.wait(3)
+    assert (rig.folder / "sim/backlight/dsi/bl_power").read_text() == "0\n"

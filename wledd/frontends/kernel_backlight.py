@@ -23,6 +23,7 @@ class Shown(NamedTuple):
 
     power: bool
     may_rise: bool = True
+    """If not, the device is only ever made darker: neither its level nor its power goes up."""
 
 
 class News(NamedTuple):
@@ -99,7 +100,7 @@ class KernelBacklight:
                 self._level, self._share = new, wanted.share
             if self._level != level:
                 self._write_level(new)
-        if news.power is None and wanted.power != power:
+        if news.power is None and wanted.power != power and (power or wanted.may_rise):
             (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
             self._power = wanted.power
         return self._with_blanking(news)
