@@ -328,6 +328,8 @@ class Expected:
         brightest_ma, dimmest_ma = max(strings_ma), min(strings_ma)
         if brightest_ma == 0:
             may_be_dark = blanked or stages.high == ASLEEP or is_dark(shown.low, scale)
+            # wledd leaves a runtime's width as it is, even one of nothing.
+            may_be_dark |= panel.written_width == 0 and shown.low == 0
             return None if may_be_dark else f"wrongly dark: expected level {shown}"
         if blanked or stages.low == ASLEEP or is_dark(shown.high, scale):
             return f"wrongly lit, at {brightest_ma:g} mA"
