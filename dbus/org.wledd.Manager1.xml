@@ -8,8 +8,8 @@
     <!-- The backlights' names, in the board file's order. -->
     <property name="Backlights" type="as" access="read"/>
     <!--
-      Administrators. Apply the board file again. If it is bad, the old one keeps running, and
-      the InvalidArgs error lists the problems.
+      Administrators. Apply the board file again. If it is bad, or cannot be applied whole, the
+      old one keeps running, and the InvalidArgs error lists the problems.
     -->
     <method name="Reload"/>
   </interface>

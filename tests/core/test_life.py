@@ -54,7 +54,8 @@ def test_after_trouble_the_only_way_to_ready_is_a_trial():
 
 
 def test_the_manual_draws_the_table():
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/chip-states.md").read_text()
+    page = page.split("# A chip's life\n")[1].split("\n#")[0]
     trouble = {Happening.FAILED, Happening.BLINKED, Happening.TRIPPED, Happening.GAVE_UP}
     active = [state for state in State if state not in KEPT_DARK]
     drawn = {

@@ -12,7 +12,7 @@ from tests.live import BIN, run
 from wledd.config import load
 
 TOP = Path(__file__).parents[2]
-PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/**/*.md"))]
+PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/**/*.md")), TOP / "benchmarks/light/README.md"]
 
 
 def blocks(page, language):
@@ -74,3 +74,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", ["safety.md", "architecture.md"])
+def test_the_code_and_the_tests_that_a_page_points_to_exist(page):
+    pointers = re.findall(r"\| `([\w/]+\.py)` `(\w+)` (?=\|)", (TOP / "docs" / page).read_text())
+    assert len(pointers) > 10
+    for path, name in pointers:
+        source = (TOP / ("tests" if name.startswith("test_") else "wledd") / path).read_text()
+        assert re.search(rf"^ *(async def|def|class) {name}\b", source, re.M), f"{path} {name}"

@@ -1,6 +1,6 @@
 """The life of a chip: its states, and what moves it between them. Pure.
 
-docs/architecture.md draws this table.
+docs/chip-states.md draws this table.
 """
 
 from enum import Enum, auto
