@@ -53,9 +53,9 @@ class Choices(BaseModel):
     chips: tuple[str, ...] = ()
     """The places of its chips, by which a backlight of another name finds this entry."""
 
-    _blanked: bool = False
+    _blanked: bool | None = None
     _lit_before: float | None = None
-    """These two are never saved, so that every start is lit."""
+    """These two are known only of a running backlight. They are never saved, so a start is lit."""
 
     @classmethod
     def of(cls, backlight: Backlight) -> "Choices":
@@ -81,10 +81,12 @@ class Choices(BaseModel):
         `timing_is_live` says that the panel is known to be running the chosen timing still.
         """
         settings = backlight.settings
-        # A dark level is saved only where the board starts at it, and has never been lit.
-        first = settings.first_brightness
-        never_lit = settings.is_dark(first) and self.brightness == first
-        share = share_asked(self.brightness, self.max_brightness, self._blanked or never_lit)
+        dark = self._blanked
+        if dark is None:
+            # A dark level is saved only where the board starts at it, and has never been lit.
+            first = settings.first_brightness
+            dark = settings.is_dark(first) and self.brightness == first
+        share = share_asked(self.brightness, self.max_brightness, dark)
         backlight.brightness = level_of(settings, share)
         backlight.memory.lit_before = self._lit_before
         backlight.learned = self.learned
