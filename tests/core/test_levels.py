@@ -59,6 +59,17 @@ def test_a_cap_above_0_percent_never_darkens(scale, percent, protective, data):
 
 @settings(max_examples=300)
 @given(scales(), st.data())
+def test_no_target_is_over_any_cap_that_the_floor_allows(scale, data):
+    caps, level = Caps(scale), data.draw(levels_of(scale))
+    floor = max(scale.settings.min_brightness, scale.settings.lowest_lit)
+    for holder in range(3):
+        cap = data.draw(st.integers(floor, scale.settings.max_brightness))
+        caps[holder] = Cap(cap, "it", data.draw(st.booleans()), data.draw(st.booleans()))
+    assert all(caps.target(level) <= cap.brightness for cap in caps.values())
+
+
+@settings(max_examples=300)
+@given(scales(), st.data())
 def test_only_a_protective_cap_passes_the_floor(scale, data):
     caps, level = Caps(scale), data.draw(levels_of(scale))
     caps["it"] = Cap(data.draw(levels_of(scale)), "it", held=data.draw(st.booleans()))
