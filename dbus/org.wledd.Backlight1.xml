@@ -35,6 +35,8 @@
 
     <!-- The top of the scale. -->
     <property name="MaxBrightness" type="u" access="read"/>
+    <!-- The lowest Brightness that is not dark: 0, unless the board's zero is "off". -->
+    <property name="LowestLit" type="u" access="read"/>
     <!-- What the chips have now, after floor, caps and fades. 0 when off or offline. -->
     <property name="ActualBrightness" type="u" access="read"/>
     <!--
@@ -53,7 +55,10 @@
     <property name="LimitReason" type="s" access="read"/>
     <!-- When that cap ends, in seconds since 1970; 0 if that is not known. -->
     <property name="LimitUntil" type="d" access="read"/>
-    <!-- False if a chip that is out of reach may be above Limit, or lit despite DarkReason. -->
+    <!--
+      False if a chip that is out of reach may be above Limit, or lit despite DarkReason, and
+      while a pulse width that wledd cannot set may be above Limit.
+    -->
     <property name="InForce" type="b" access="read"/>
     <!--
       "" while lit. Otherwise the first that holds of "shutdown", "sleep", "power", "lid",
@@ -180,7 +185,7 @@
     <!--
       Administrators. Fire the MP3318's flash, rounded down to 5 mA and 50 ms. NotSupported
       unless the board file sets a flash limit. LimitsExceeded while cooling down, off, hot
-      or faulty.
+      or faulty, or if it would pass max_flashes_per_s.
     -->
     <method name="Flash">
       <arg name="milliamps" type="d" direction="in"/>

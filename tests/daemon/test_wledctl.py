@@ -152,3 +152,10 @@ def test_dump_decodes_and_loses_no_fault(daemon):
         in daemon.ctl("dump")
     )
     assert daemon.get("Faults") == ["led-short"]
+
+
+@pytest.mark.parametrize("command", ["set 1%", "dim 1%", "dim 90%-"])
+def test_a_small_percentage_is_lit_on_a_scale_with_several_dark_levels(daemon, command):
+    daemon.start(board(curve=[0, 0, 0, 5, 8, 16, 32, 64, 80, 100], default_brightness=6))
+    daemon.ctl(*command.split())
+    eventually(daemon.milliamps, [1, 1])

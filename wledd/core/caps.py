@@ -1,6 +1,5 @@
 """The floor and the caps of one backlight, and the levels that they allow. Pure."""
 
-import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
@@ -55,7 +54,7 @@ class Caps(OldCaps, dict[Hashable, Cap]):
     def protective_limit(self) -> int:
         """The highest level that heat, faults and the chips' peak current allow."""
         levels = [cap.brightness for cap in self.values() if cap.protective]
-        return min([math.floor(self._scale.peak_limit()), *levels])
+        return min([self._scale.peak_level, *levels])
 
     @property
     def lowest(self) -> Cap:
@@ -71,6 +70,6 @@ class Caps(OldCaps, dict[Hashable, Cap]):
     def _lowest_of(self, caps: Iterable[Cap]) -> Cap:
         scale, top = self._scale, self._settings.max_brightness
         limits = [cap._replace(brightness=self.level(cap)) for cap in caps]
-        limits.append(Cap(math.floor(scale.peak_limit()), scale.peak_limit_reason))
+        limits.append(Cap(scale.peak_level, scale.peak_limit_reason))
         lowest = min(limits)
         return lowest if lowest.brightness < top else Cap(top, "")

@@ -147,6 +147,14 @@ class Scale(OldScale):
         """The brightness at which a chip reaches the highest amplitude that it may have."""
         return self._peak_limit
 
+    @property
+    def peak_level(self) -> int:
+        """The highest whole level under `peak_limit`, or else the lowest that is lit.
+
+        That one is then shown at the limit, and not at its own current.
+        """
+        return max(math.floor(self._peak_limit), self.settings.lowest_lit)
+
     def combined(self, brightness: float, guard: float) -> float:
         """The brightness that is seen under the protective limit `guard`."""
         return self.dimming.level_seen(brightness, guard)
@@ -156,10 +164,10 @@ class Scale(OldScale):
     ) -> bool:
         """Whether an amplitude is more than a brightness gets. None stands for full brightness."""
         if amplitude_ma is None:
-            return brightness < math.floor(self.peak_limit())
+            return brightness < self.peak_level
         amplitude_ma *= self.dimming.stale_gain(duty, self._timing)
         ladder, full_ma = self.ladders[chip], self._full_ma[chip]
-        code = ladder.nearest(self.share(brightness) * full_ma, full_ma)
+        code = ladder.nearest(self.share(brightness) * full_ma, full_ma * self._top_share)
         return amplitude_ma > (0 if self.settings.is_dark(brightness) else ladder.current_ma(code))
 
     def outputs(self, brightness: float, guard: float = math.inf) -> list[Output]:

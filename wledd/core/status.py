@@ -59,6 +59,8 @@ class Status(NamedTuple):
     failed_sensors: list[str]
     health: str
     unsafe: list[str]
+    lowest_lit: int = 0
+    """The lowest brightness that is not dark."""
 
 
 class _Light(Protocol):
@@ -104,6 +106,7 @@ def status_of(light: _Light) -> Status:
     reading = readings.brightest(scale, chips)
     limit = light.caps.lowest
     most = scale.dimming.amplitude_level(limit.brightness, light.caps.protective_limit)
+    within = readings.all_within(scale, chips, None if dark_reason else int(most))
     known = all(chip.currents_known for chip in settings.chip)
     health = renderer.supervisor.health
     impaired = light.failed_sensors or light.memory.derated
@@ -122,7 +125,7 @@ def status_of(light: _Light) -> Status:
         limit=limit.brightness,
         limit_reason=limit.reason,
         limit_until=limit.until,
-        in_force=readings.all_within(scale, chips, None if dark_reason else int(most)),
+        in_force=within and (bool(dark_reason) or not _width_may_be_over(light)),
         dark_reason=dark_reason,
         dark_until=light.dark_until.get(dark_reason, 0.0),
         flash_cause=renderer.flash_limit.cause,
@@ -138,4 +141,12 @@ def status_of(light: _Light) -> Status:
         failed_sensors=sorted(light.failed_sensors),
         health="degraded" if health == "ok" and impaired else health,
         unsafe=light.unsafe,
+        lowest_lit=settings.lowest_lit,
     )
+
+
+def _width_may_be_over(light: _Light) -> bool:
+    """Whether a cap acts on the pulses' width, and wledd is not the one who sets that just now."""
+    top = light.scale.settings.max_brightness
+    width = top if "pulse width" in light.failed_sensors else light.renderer.runtime_level
+    return width is not None and width > light.caps.target(top)

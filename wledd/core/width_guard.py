@@ -1,7 +1,5 @@
 """The most amplitude that the chips may have, as a brightness, and its fade."""
 
-import math
-
 from wledd.core.scale import Scale
 from wledd.policy.fade import Fade
 
@@ -27,7 +25,7 @@ class WidthGuard:
 
     def at(self, now_s: float) -> float:
         """The limit, as far as it has faded in by then."""
-        return self._fade.at(now_s) if self._fades else math.floor(self._scale.peak_limit())
+        return self._fade.at(now_s) if self._fades else self._scale.peak_level
 
     def go(self, level: int, now_s: float, duration_s: float) -> None:
         """Start fading to a new limit."""

@@ -26,7 +26,8 @@ class _Limit(Sampler[T]):
         super().__init__(backlight, read, interval_ms)
 
     def on_start(self) -> None:
-        self._patience = self._loop.call_later(_FIRST_READING_PATIENCE_S, self._admit_light)
+        # A reading that is late counts as one that has failed, until it comes.
+        self._patience = self._loop.call_later(_FIRST_READING_PATIENCE_S, self.on_failure)
 
     def on_stop(self) -> None:
         if self._patience:
@@ -44,6 +45,8 @@ class _Limit(Sampler[T]):
         self._admit_light()
 
     def _admit_light(self) -> None:
+        if self._patience:
+            self._patience.cancel()
         self.backlight.await_cap(self.kind, False)
 
 

@@ -63,7 +63,7 @@ def dim(remote: Remote, name: str, level: Level | None) -> None:
         state = remote.properties(name)
         top = state["MaxBrightness"]
         shown = min(state["Brightness"], top if state["LimitReason"] == "dim" else state["Limit"])
-        value = min(max(shown + level.direction * value, 1), top)
+        value = min(max(shown + level.direction * value, state.get("LowestLit", 0), 1), top)
     remote.call(name, "DimInTurn", "it", value, _turn())
 
 
@@ -74,7 +74,13 @@ def undim(remote: Remote, name: str) -> None:
 def _value(remote: Remote, name: str, level: Level) -> int:
     if level.nits:
         return int(remote.call(name, "BrightnessForNits", "d", level.amount))
-    return level.on_scale(remote.get(name, "MaxBrightness") if level.percent else 0)
+    if not level.percent:
+        return level.on_scale(0)
+    if level.direction or not level.amount:
+        return level.on_scale(remote.get(name, "MaxBrightness"))
+    state = remote.properties(name)
+    # A daemon that an upgrade has yet to restart does not say.
+    return max(level.on_scale(state["MaxBrightness"]), int(state.get("LowestLit", 0)))
 
 
 def _turn() -> int:
