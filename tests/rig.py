@@ -48,9 +48,19 @@ class LoopThread(BusThread):
         self._rig = rig
         self._bus = bus
 
+    @property
+    def _free_after_delay_s(self):
+        return self._rig._delayed_until_s.get(self._bus, -1)
+
     def submit(self, job):
         rig = self._rig
-        if rig.job_delay_s:
+        delays_s = [s for kind, s in rig.thread_delays_s.items() if kind in self._bus]
+        if delays_s or self._free_after_delay_s > rig.loop.time():
+            # Jobs stay in order, also once the delay has been lifted.
+            due_s = max(rig.loop.time() + sum(delays_s), self._free_after_delay_s + 1e-5)
+            rig._delayed_until_s[self._bus] = due_s
+            rig.loop.call_at(due_s, self._run, job)
+        elif rig.job_delay_s:
             start_s = max(rig._free_at_s.get(self._bus, 0), rig.loop.time())
             rig._free_at_s[self._bus] = start_s + rig.job_delay_s
             rig.loop.call_at(start_s + rig.job_delay_s, self._run, job)
@@ -76,6 +86,10 @@ class Rig:
         """Called before each operation, and may raise."""
 
         self.job_delay_s = 0.0
+        self.thread_delays_s = {}
+        """Jobs for the threads whose names hold one of these texts wait so long."""
+
+        self._delayed_until_s = {}
         self.dead = False
         self._slept_s = 0.0
         self._free_at_s = {}

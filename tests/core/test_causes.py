@@ -49,10 +49,14 @@ async def test_another_backlights_mirror_cannot_set_this_ones_width(rig):
 async def test_raising_a_runtimes_width_to_the_floor_is_wledds_own_rise(rig):
     light = await rig.start(headset(min_brightness=500))
     await rig.wait(1.5)
-    eye = Eye(rig, 4)
-    await eye.shake(lambda on: None if on else runtime_writes(rig, 1), every_s=0.05)
-    assert (eye.most_in_a_second, rig.ma) == (3, approx(2, abs=0.01))
-    assert light.status.flash_cause == "mirror"
+    for level in (500, 900) * 3:
+        light.set_brightness(level, "dbus")
+        await rig.wait(0.03)
+    runtime_writes(rig, 1)
+    await rig.wait(0.7)
+    assert (rig.ma < 0.1, light.status.flash_cause) == (True, "mirror")
+    await rig.wait(0.5)
+    assert rig.ma == approx(2, abs=0.01)
 
 
 async def test_the_models_blame_a_runtime_for_its_own_flashes(rig):

@@ -1,6 +1,7 @@
 """Keeps count of one chip's flashes, and says when it may be sent a brighter frame."""
 
 import asyncio
+import math
 from collections.abc import Sequence
 from copy import copy
 
@@ -38,6 +39,7 @@ class ChipFlashes:
 
         self._counts_changed = memory.noted
         self._full_ma = scale.settings.full_light_ma(chip.settings)
+        self._wakes_lit = not chip.runner.driver.wakes_dark
         self._comes_on_bright = (
             chip.settings.comes_on_bright or self._dimming.lit_before_level_applies
         )
@@ -49,7 +51,10 @@ class ChipFlashes:
         """The lights of the frame that was sent, until they are counted."""
 
         self._counted_early: set[int] = set()
-        """The ways whose newest flash was counted before the chip had shown it."""
+        """The counters, by index, whose newest flash was counted while its frame was on the way.
+
+        It is dated again once the chip has caught up, since it may have shown only then.
+        """
 
         self._ever_reached = False
         self._online = False
@@ -57,6 +62,7 @@ class ChipFlashes:
         """False until the first light, and after a fall that nobody asked for."""
 
         chip.reported.listen(self._on_report)
+        chip.woke_lit.listen(self.note_blink)
         chip.went_dark.listen(self._on_went_dark)
 
     def obeys(self, frame: Frame) -> bool:
@@ -67,8 +73,11 @@ class ChipFlashes:
     def allowed_from_s(self, frame: Frame, level: float, most: int, now_s: float) -> float:
         """When this frame may first be sent, with at most so many flashes in any second."""
         self.count_sent(now_s)
+        if frame.awaited and self._wakes_lit and not self._chip.online:
+            # The frame is off, but has the chip woken to find out whether it is back.
+            return self.room_from_s(most)
         drive = self._drive(frame, level)
-        dips = self._dips(drive)
+        dips = self._dips(frame, drive)
         times_s = []
         for way, light in enumerate(self._lights(drive)):
             counter = self._counters[way]
@@ -79,11 +88,25 @@ class ChipFlashes:
             times_s.append(counter.allowed_from_s(brightest, self._full_ma, most))
         return max(times_s)
 
+    def on_way_to(self, frame: Frame) -> Frame | None:
+        """The frame from which this one would rise. None if that is darkness."""
+        return None if self._ends_ramp(frame) else self.sent
+
+    def room_from_s(self, most: int) -> float:
+        """When the chip may show one more flash of any size."""
+        self.count_sent(self._loop.time())
+        return max(counter.room_from_s(most) for counter in self._counters)
+
+    def may_be_asked_from_s(self, most: int) -> float:
+        """When it may be asked what it shows. To ask wakes it, which may light one that is dark."""
+        left_dark = all(each.fallen and each.trough == 0 for each in self._counters if each.times_s)
+        return self.room_from_s(most) if self._wakes_lit and left_dark else -math.inf
+
     def note_sent(self, frame: Frame, level: float, now_s: float) -> None:
         """This frame is going to the chip."""
         self.count_sent(now_s)
         drive = self._drive(frame, level)
-        if dips := self._dips(drive):
+        if dips := self._dips(frame, drive):
             self._count(dips, now_s)
         self.sent = frame
         self._uncounted = self._lights(drive)
@@ -95,6 +118,21 @@ class ChipFlashes:
             output = self.sent.output._replace(pulses=self._scale.pulses(level))
             self.sent = Frame(output, level)
             self._count(self._lights(self._drive(self.sent, level)), now_s)
+
+    def note_blink(self) -> None:
+        """The chip shows a burst of light beside its frames, and then its last frame again."""
+        now_s = self._loop.time()
+        self.count_sent(now_s)
+        lights = self._lights(self._drive(self.sent or Frame(OFF, 0), 0))
+        for counter, light in zip(self._counters, lights, strict=False):
+            counter.see_blink(light, self._full_ma, now_s)
+        self._counts_changed.emit()
+
+    def note_shown_late(self) -> None:
+        """The newest flash did not go by way of a frame's report, and may have shown only now."""
+        for counter in self._counters:
+            counter.postpone(self._loop.time())
+        self._counts_changed.emit()
 
     def count_sent(self, now_s: float) -> None:
         """Count the frame that was sent, if that is yet to be done. Even a failed one may show."""
@@ -181,6 +219,17 @@ class ChipFlashes:
             return self._full_ma
         return light * self._dimming.overshoot(peak_ma, self._chip.most_ma or 0)
 
+    def _ends_ramp(self, frame: Frame) -> bool:
+        """Whether the driver must put the chip out for a moment, to get there without its ramp."""
+        if frame.output.code is None or not self._chip.runner.driver.ramping:
+            return False
+        if self.sent:
+            before = self.sent.output
+            return frame.output.at_once and before.code is not None and not before.at_once
+        found = None if self._level_known else self._chip.found
+        top_code = self._scale.ladders[self._index].codes[-1]
+        return found is not None and (frame.output.at_once or (found.code or 0) > top_code)
+
     def _shows_sent(self) -> bool:
         """Whether the chip is known to show the frame that was sent. Going dark needs no proof."""
         if shown := self._chip.runner.shown:
@@ -193,7 +242,10 @@ class ChipFlashes:
     def _lights(self, drive: Drive) -> Sequence[float]:
         return self._dimming.lights_ma(drive, self._scale.timing)
 
-    def _dips(self, new: Drive) -> Sequence[float]:
+    def _dips(self, frame: Frame, new: Drive) -> Sequence[float]:
+        """The least light on the way to a frame, if that is less than at either end."""
+        if self._ends_ramp(frame):
+            return _DARK
         if self.sent is None:
             return ()
         return self._dimming.dips_ma(self._drive(self.sent, new.level), new)

@@ -43,6 +43,9 @@ class Report(NamedTuple):
     went_dark: bool = False
     """The light fell unasked, or may have. It returns only once the loop has taken this report."""
 
+    woke_lit: bool = False
+    """The chip lights as it wakes, and was woken though its frame is off."""
+
 
 class Mailbox(Protocol):
     """The part of a `ChipRunner` that the bus's thread sees. That class describes each field."""

@@ -70,6 +70,9 @@ class Operator:
         self._untouched = True
         """No frame has been applied yet, so the chip shows what someone else left there."""
 
+        self._woke_lit = False
+        """The next report must say that the chip was woken, lit, for a frame that is off."""
+
         self._cycle_due = False
         """A `cycle` was asked for, and has not succeeded yet."""
 
@@ -168,6 +171,8 @@ class Operator:
             if not self._worth_a_blink(previous) and self._driver.would_flash():
                 self._keep_asleep()
                 return
+            if _intent(self._frame) is _Intent.OFF_BUT_AWAITED:
+                self._woke_lit |= self._driver.would_flash()
             self._connect(was_lit=_code(previous) > 0)
         if self._cycle_due:
             self._cycle(was_lit=_code(previous) > 0)
@@ -306,11 +311,14 @@ class Operator:
         """
         seen = self._driver.take_faults()
         went_dark = self._gate is Gate.FALL_UNREPORTED
-        if only_news and not seen and not went_dark:
+        woke_lit, self._woke_lit = self._woke_lit, False
+        if only_news and not (seen or went_dark or woke_lit):
             return None
         faults = seen - self._driver.stuck_faults if live else set()
         shown = self._mailbox.shown
-        report = Report(self._error, shown, faults, seen - faults, polled, blinked, went_dark)
+        report = Report(
+            self._error, shown, faults, seen - faults, polled, blinked, went_dark, woke_lit
+        )
         if went_dark:
             self._latest_fall = report
             self._tell(Happening.REPORTED)

@@ -144,14 +144,24 @@ class Backlight(OldBacklight):
 
         It is the one change of light that the flash limit cannot hold back, since it has happened.
         """
-        self.renderer.flash_limit.note_runtime_width(self._checked(value))
-        self.set_brightness(value, Cause.MIRROR, fade_ms=0)
+        self._request(value, self.settings.is_dark(value), Cause.MIRROR, 0, False, is_shown=True)
 
     def _request(
-        self, value: int, blanks: bool, cause: Cause, fade_ms: int | None, stepped: bool
+        self,
+        value: int,
+        blanks: bool,
+        cause: Cause,
+        fade_ms: int | None,
+        stepped: bool,
+        is_shown: bool = False,
     ) -> None:
+        """Take any request. `blanks` if it is for darkness; `is_shown` if a runtime has set it."""
         self._checked(value)
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
+        if is_shown:
+            self.renderer.leave_to_runtime(value)
+        else:
+            self.renderer.take_from_runtime()
         previous = self.brightness
         if not blanks:
             self.memory.lit_before = None
@@ -227,12 +237,16 @@ class Backlight(OldBacklight):
     async def flash(self, current_ma: float, duration_ms: int) -> None:
         """Fire the chips' own flash, as for a camera."""
         status = self.status
+        limit = self.renderer.flash_limit
         obstacle = None
         if status.dark_reason or not status.peak_milliamps:
             obstacle = "the backlight is off"
         elif status.faults or any(cap.protective for cap in self.caps.values()):
             obstacle = "there is a fault, or a cap for heat"
-        await self.supervisor.flash(current_ma, duration_ms, obstacle)
+        elif not limit.has_room:
+            obstacle = "the light has just flashed as often as it may"
+        await self.supervisor.flash(current_ma, duration_ms, obstacle, limit.note_blink)
+        limit.note_shown_late()
 
     def clear_faults(self) -> None:
         """Release what the chips have latched, end any derating, and try them again."""

@@ -58,6 +58,9 @@ class Chip:
         self.online: bool | None = None
         """Whether the last attempt reached it; None until the first has ended."""
 
+        self.stalled = False
+        """Whether its bus has stopped getting through its work."""
+
         self.fault_changed: Event[str, str, bool] = Event()
         """Fires when a fault comes or goes: the chip's label, the fault, and True if it came."""
 
@@ -70,6 +73,9 @@ class Chip:
         The chip is not lit again until the listeners and then `on_change` have returned, so they
         can replace the frame that it would return to.
         """
+
+        self.woke_lit: Event[()] = Event()
+        """Fires, with nothing, when it lit for a moment as it was woken for a frame that is off."""
 
         self.reported: Event[()] = Event()
         """Fires, with nothing, when a report from the bus has been taken in."""
@@ -132,7 +138,7 @@ class Chip:
     @property
     def failed(self) -> bool:
         """Whether it is out of reach, or being kept dark."""
-        return self.online is False or self.tripped
+        return self.online is False or self.stalled or self.tripped
 
     @property
     def lit(self) -> bool:
@@ -211,6 +217,17 @@ class Chip:
         self._history.trips = 0
         self.tell(Happening.CLEARED)
 
+    def note_stall(self, why: str) -> None:
+        """Its bus is stuck, and so cannot report that. The next report ends this."""
+        if self.stalled:
+            return
+        # One that has never been driven may be waiting for udev, and must stay as it was left.
+        if self.most_ma is not None:
+            self._on_report(Report(why, None, set(), set(), polled=False))
+        self.stalled = True
+        self._choose_reports()
+        self._on_change()
+
     def take_over(self, old: "Chip") -> None:
         """Deprecated: pass `history` instead."""
         vars(self._history).update(vars(old._history))
@@ -218,12 +235,16 @@ class Chip:
 
     def close(self) -> None:
         """Stop the timers and let go of the chip. It goes on showing its last frame."""
+        self.stop_following()
+        self.runner.close()
+
+    def stop_following(self) -> None:
+        """Stop the timers and ignore further reports, but leave the runner open."""
         self._closed = True
         if self._state_timer:
             self._state_timer.cancel()
         if self._supply:
             self._supply.stop()
-        self.runner.close()
 
     def _enter(self, state: State) -> None:
         """Record a state, and set the timer that ends it."""
@@ -240,7 +261,7 @@ class Chip:
 
     def _choose_reports(self) -> None:
         """A poll that finds nothing matters only if it can clear a fault or pass a trial."""
-        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven
+        self.runner.report_clean_polls = bool(self.faults.active) or self.unproven or self.stalled
 
     def _trial_s(self) -> float:
         """How long the chip must be lit before a poll proves that it works.
@@ -263,6 +284,9 @@ class Chip:
         """Take in a report from the bus, and then tell the listeners and the owner."""
         if self._closed:
             return
+        self.stalled = False
+        if report.woke_lit:
+            self.woke_lit.emit()
         switched_off = False
         if not self._supply_explains(report):
             switched_off = self._take_in(report)

@@ -97,6 +97,26 @@ class FlashLimit(OldFlashLimit):
         for chip in self._chips:
             chip.note_runtime_width(level, self._loop.time())
 
+    @property
+    def has_room(self) -> bool:
+        """Whether one more flash may be shown now."""
+        return all(chip.room_from_s(self._most) <= self._loop.time() for chip in self._chips)
+
+    def may_ask_from_s(self) -> float:
+        """When the chips may first be asked what they show, since that lights some."""
+        times_s = (chip.may_be_asked_from_s(self._most) for chip in self._chips)
+        return max(times_s, default=-math.inf)
+
+    def note_blink(self) -> None:
+        """Count the chips' own flash, which is about to be fired."""
+        for chip in self._chips:
+            chip.note_blink()
+
+    def note_shown_late(self) -> None:
+        """A wider pulse or the chips' own flash has only now got through. Date it from now."""
+        for chip in self._chips:
+            chip.note_shown_late()
+
     def close(self) -> None:
         """Count the last frames, for whichever backlight has these chips next."""
         for chip in self._chips:
@@ -105,7 +125,8 @@ class FlashLimit(OldFlashLimit):
             self._timer.cancel()
 
     def _without_rises(self, frames: list[Frame]) -> list[Frame]:
-        held = [_no_brighter(new, chip.sent) for new, chip in zip(frames, self._chips, strict=True)]
+        pairs = zip(frames, self._chips, strict=True)
+        held = [_no_brighter(new, chip.on_way_to(new)) for new, chip in pairs]
         kept_dark = (
             new.output.code is not None and frame.output.code is None
             for new, frame in zip(frames, held, strict=True)
@@ -141,7 +162,8 @@ def _no_brighter(new: Frame, old: Frame | None) -> Frame:
     """Whatever falls in the new frame, and nothing that rises. None stands for dark."""
     brightness = min(new.brightness, (old or new).brightness)
     if new.output.code is None:
-        return new._replace(brightness=brightness)
+        # Not awaited, since waking a chip to look for it may light it.
+        return Frame(new.output, brightness)
     if old is None or old.output.code is None:
         return Frame(OFF, brightness)
     pulses = new.output.pulses

@@ -48,8 +48,10 @@ def all_within(scale: Scale, chips: Sequence[Chip], brightness: int | None) -> b
 
 
 def _out_of_reach(chip: Chip) -> bool:
-    """Whether it has failed, or has yet to answer after a reload and so holds its old level."""
-    return chip.online is False or (chip.online is None and chip.most_ma is not None)
+    """Whether it has failed or stalled, or has yet to answer after a reload."""
+    return (
+        chip.online is False or chip.stalled or (chip.online is None and chip.most_ma is not None)
+    )
 
 
 def _readings(scale: Scale, chips: Sequence[Chip]) -> Iterator[Reading]:

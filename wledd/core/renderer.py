@@ -19,6 +19,7 @@ from wledd.core.runner import Frame
 from wledd.core.scale import Scale
 from wledd.core.supervisor import Supervisor, Wiring
 from wledd.core.width_guard import WidthGuard
+from wledd.policy.flashes import WINDOW_S
 
 __all__ = ["Renderer"]
 
@@ -50,6 +51,9 @@ class Renderer:
         self.awaited: set[Hashable] = set()
         """The watchers that have yet to look. While there is one, no lit frame is sent."""
 
+        self.runtime_level: float | None = None
+        """The width that a runtime has just written, for as long as it is left to that runtime."""
+
         self.supervisor = Supervisor(name, scale.settings, wiring, self.on_chip_change, memory)
         self.flash_limit = FlashLimit(name, scale, self.supervisor.chips, memory, self.draw)
         self.guard = WidthGuard(scale)
@@ -63,6 +67,7 @@ class Renderer:
         self._running = False
         """True from `start` to `close`."""
 
+        self._runtime_timer: asyncio.TimerHandle | None = None
         self._chips_asked = False
         self._has_drawn = False
         self._was_troubled = True
@@ -94,8 +99,19 @@ class Renderer:
         """Begin to draw, at the target."""
         self._running = True
         self._jump()
-        self.move("start")
-        self.supervisor.start()
+        ask_s = self.flash_limit.may_ask_from_s()
+        if ask_s > self._loop.time():
+            self.awaited.add(self.flash_limit)
+            self._loop.call_at(ask_s, self._begin)
+            self.move("start")
+        else:
+            self._begin()
+
+    def _begin(self) -> None:
+        if self._running:
+            self.awaited.discard(self.flash_limit)
+            self.move("start")
+            self.supervisor.start()
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
         """Draw the end of any fade, and let go of the chips. `switch_off` picks those to darken."""
@@ -121,6 +137,28 @@ class Renderer:
             self._jump()
         elif fade_ms is not None:
             self._motion.go(self._target(), self._loop.time(), fade_ms / 1000)
+        self.draw()
+
+    def leave_to_runtime(self, level: int) -> None:
+        """A runtime has written this level's width. Leave it so until the runtime pauses.
+
+        To put each write back under a cap, or up to the floor, would make a flicker of its fade.
+        """
+        self.flash_limit.note_runtime_width(level)
+        self.take_from_runtime()
+        if most := self._scale.settings.max_flashes_per_s:
+            self.runtime_level = level
+            self._runtime_timer = self._loop.call_later(WINDOW_S / most, self._on_runtime_paused)
+
+    def take_from_runtime(self) -> None:
+        """From the next frame on, the width is wledd's again."""
+        self.runtime_level = None
+        if self._runtime_timer:
+            self._runtime_timer.cancel()
+            self._runtime_timer = None
+
+    def _on_runtime_paused(self) -> None:
+        self.take_from_runtime()
         self.draw()
 
     def follow_cap(self, holder: Hashable, old: Cap | None, fade_ms: int, rise_ms: int) -> None:
@@ -177,7 +215,7 @@ class Renderer:
         """Decide what each chip should show, pass that through the flash limit, and send it."""
         self._has_drawn = True
         wish = Wish(
-            brightness=self._motion.to_send(now_s),
+            brightness=self._level_at(now_s),
             dark_reason=self._memory.dark_reason,
             guard=self.guard.at(now_s),
             final_guard=self._caps.protective_limit,
@@ -223,8 +261,16 @@ class Renderer:
         self._was_troubled = True
 
     def _look_at(self, when_s: float) -> object:
-        return self._scale.outputs(self._motion.to_send(when_s), self.guard.at(when_s))
+        return self._scale.outputs(self._level_at(when_s), self.guard.at(when_s))
+
+    def _level_at(self, when_s: float) -> float:
+        """The fade's level, or a runtime's unless the light is to be dark."""
+        level = self._motion.to_send(when_s)
+        if self.runtime_level is None or self._scale.settings.is_dark(level):
+            return level
+        return self.runtime_level
 
     def _jump(self) -> None:
+        self.take_from_runtime()
         self._motion.jump(self._target())
         self.guard.jump()

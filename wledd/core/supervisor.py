@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from wledd.chips.driver import Driver
-from wledd.chips.levels import PARKED
 from wledd.chips.settings import ChipSettings, GpioPin
+from wledd.core._leaving_chip import LeavingChip
+from wledd.core._stall_watch import StallWatch
 from wledd.core.chip import Chip
 from wledd.core.life import Happening
 from wledd.core.memory import Memory
@@ -58,6 +59,10 @@ class Supervisor(OldSupervisor):
                     name, label, driver, submit, settings.faults, self._together, on_change, history
                 )
             )
+        self.leaving: list[LeavingChip] = []
+        """After `close`, the chips that are being switched off."""
+
+        self._stall_watches = [*map(StallWatch, self.chips, self.submits)]
         self._poll_s = settings.fault_poll_ms / 1000
         self._loop = asyncio.get_running_loop()
         self._paused = False
@@ -67,6 +72,7 @@ class Supervisor(OldSupervisor):
         for chip in self.chips:
             if self._together and chip.runner.wanted is None:
                 chip.runner.poll()
+        self._expect_progress()
 
     async def found_lit(self) -> bool:
         """Whether any chip was left lit. Nothing is applied, and none is woken with a flash."""
@@ -82,6 +88,7 @@ class Supervisor(OldSupervisor):
         for chip, frame in zip(self.chips, frames or (), strict=False):
             chip.runner.report_levels = not fading
             chip.runner.show(frame)
+        self._expect_progress()
         self._schedule_poll()
 
     def stop_backing_off(self) -> None:
@@ -124,8 +131,17 @@ class Supervisor(OldSupervisor):
             return False
         return True
 
-    async def flash(self, current_ma: float, duration_ms: int, obstacle: str | None) -> None:
-        """Fire each chip's own flash, within the board's limits. An `obstacle` refuses it."""
+    async def flash(
+        self,
+        current_ma: float,
+        duration_ms: int,
+        obstacle: str | None,
+        on_fire: Callable[[], None] | None = None,
+    ) -> None:
+        """Fire each chip's own flash, within the board's limits. An `obstacle` refuses it.
+
+        `on_fire` is called once nothing has refused it, just before it is sent.
+        """
         rests_s = [chip.settings.flash_rest_s for chip in self.chips]
         if None in rests_s:
             raise Unsupported("the board file sets no flash limit (flash_max_current_ma)")
@@ -142,6 +158,9 @@ class Supervisor(OldSupervisor):
         pause_s = max(pause_s, self._between_flashes_s)
         self._memory.next_flash_s = self._loop.time() + pause_s
 
+        if on_fire:
+            on_fire()
+
         def fire(chip: Chip) -> Any:
             return chip.runner.use(lambda: chip.runner.driver.flash(current_ma, duration_ms))
 
@@ -156,10 +175,17 @@ class Supervisor(OldSupervisor):
 
     def close(self, switch_off: Callable[[ChipSettings], bool]) -> None:
         """Let go of the chips. Those that `switch_off` picks go dark first, and stay so."""
+        for watch in self._stall_watches:
+            watch.close()
         for chip in self.chips:
             if switch_off(chip.settings):
-                chip.runner.show(Frame(PARKED, 0))
-            chip.close()
+                self.leaving.append(LeavingChip(chip))
+            else:
+                chip.close()
+
+    def _expect_progress(self) -> None:
+        for watch in self._stall_watches:
+            watch.expect_progress()
 
     def _due_for_polling(self, chip: Chip) -> bool:
         if self._paused:

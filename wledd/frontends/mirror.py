@@ -54,6 +54,9 @@ class _Slider:
         """Someone else has written the device."""
         self._backlight.set_brightness(brightness, CAUSE)
 
+    def written(self, shown: Shown) -> None:
+        """An exchange with the device, which was to leave it holding this, has ended."""
+
 
 class _PulseWidth(_Slider):
     """The device is a panel driver's. It is given each frame that the flash limit lets through."""
@@ -62,6 +65,7 @@ class _PulseWidth(_Slider):
         super().__init__(backlight)
         self.events.append(backlight.moved)
         self.makes_light = True
+        self._share_written = 1.0
 
     def wanted(self) -> Shown:
         renderer = self._backlight.renderer
@@ -79,6 +83,12 @@ class _PulseWidth(_Slider):
 
     def take(self, brightness: int) -> None:
         self._backlight.take_runtime_width(brightness)
+
+    def written(self, shown: Shown) -> None:
+        # A panel driver may be slow, and must not bunch flashes.
+        if shown.share > self._share_written:
+            self._backlight.renderer.flash_limit.note_shown_late()
+        self._share_written = shown.share
 
 
 class Mirror:
@@ -113,6 +123,9 @@ class Mirror:
         self.sync()
 
     def close(self) -> None:
+        # A successor would take a write that has not been read yet for the device's default.
+        if not (self._submit or self._problem):
+            self.sync()
         self._closed = True
         for stop in self._stops:
             stop()
@@ -152,6 +165,8 @@ class Mirror:
         if self._closed:
             return
         backlight = self._backlight
+        if self._sent:
+            self._role.written(self._sent[0])
         if news.share is not None:
             brightness = self._role.brightness_for(news.share)
             self._device.stands_for(self._role.share_for(brightness))

@@ -50,7 +50,8 @@ class Flashes:
         elif self.fallen:
             self.trough = min(self.trough, light)
         elif self.peak - light >= _SWING * full:
-            # A ramp that is cut short leaves its rise to be finished later.
+            # A fall. If the last flash's ramp was still under way, the light may never have got a
+            # tenth above the old trough. The eye would then go on measuring from there, so keep it.
             under_way = now_s < max(self.times_s, default=now_s)
             unfinished = under_way and self.trough < light < self.trough + _WHOLE_SWING * full
             # Even so, only a further rise may complete it, and never this fall.
@@ -58,13 +59,23 @@ class Flashes:
             self.fallen = True
 
     def pass_by(self, most: float, light: float, full: float, now_s: float, lag_s: float) -> None:
-        """See a light, with `most` on the way to it. If that never showed, the old rise goes on."""
+        """See a light, with up to `most` on the way to it, and count the worse of both cases.
+
+        If `most` showed, it was a flash now. If it did not, the rise from the old trough is not a
+        flash yet, and a small further rise could make it one. So that trough is kept.
+        """
         unfinished = self.fallen and light < self.trough + _WHOLE_SWING * full
         rising_from = self.trough if unfinished else light
         for seen in most, light:
             self.see(seen, full, now_s, lag_s)
         if self.fallen and most > light:
             self.trough = max(min(self.trough, rising_from), BARELY)
+
+    def see_blink(self, light: float, full: float, now_s: float) -> None:
+        """Count a burst of light that is a flash whatever came before, and ends at `light`."""
+        self.doubt(light)
+        self.see(max(light, self.trough) + full, full, now_s)
+        self.see(light, full, now_s)
 
     def may_show_at(self, when_s: float) -> None:
         """The newest flash may be whole only then. Not if the light has gone out since."""
@@ -100,9 +111,11 @@ class Flashes:
 
     def allowed_from_s(self, light: float, full: float, most: int) -> float:
         """When this light may first be shown, with at most so many flashes in any second."""
-        if len(self.times_s) < most or not self._completes(light, full):
-            return -math.inf
-        return self.times_s[-most] + WINDOW_S
+        return self.room_from_s(most) if self._completes(light, full) else -math.inf
+
+    def room_from_s(self, most: int) -> float:
+        """When one more flash may be shown, with at most so many in any second."""
+        return self.times_s[-most] + WINDOW_S if len(self.times_s) >= most else -math.inf
 
     def _completes(self, light: float, full: float) -> bool:
         return self.fallen and light - self.trough >= _SWING * full
