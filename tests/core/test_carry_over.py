@@ -86,6 +86,33 @@ async def test_a_chip_whose_name_was_taken_while_it_was_away_has_its_level(rig, 
     assert (rig.light.brightness, rig.light.power) == (100, way == "reboot")
 
 
+@pytest.mark.parametrize("way", WAYS)
+async def test_a_backlight_that_a_reload_added_keeps_its_own_level_under_an_old_name(rig, way):
+    await rig.start(boards(a=[A]))
+    await rig.set(900)
+    await rig.wait(3)
+    await rig.reload(boards(a=[A], b=[B]))
+    await WAYS[way](rig, boards(a=[B]))
+    assert rig.light.brightness == 300
+
+
+@pytest.mark.parametrize("dark_by", ["level", "lid"])
+async def test_two_that_become_one_are_dark_if_either_was(rig, dark_by):
+    settings = {"zero": "off", "presence": {"switch": "lid"}}
+    await rig.start(board(A, name="a", **settings) + board(B, name="b", **settings))
+    if dark_by == "level":
+        rig.registry.backlights["b"].set_brightness(0, "dbus")
+    else:
+        rig.screen.set_present(False)
+        await rig.wait(2)
+        rig.light.wake()
+    await rig.wait(1)
+    assert rig.ma > 0
+    await rig.reload(board(A, B, name="a", **settings))
+    await rig.wait(2)
+    assert [max(model.currents_ma().values()) for model in rig.models] == [0, 0]
+
+
 async def test_an_entry_of_an_earlier_release_follows_a_rename(rig):
     entry = {"brightness": 420, "max_brightness": 1000}
     (rig.folder / "state").mkdir()
@@ -197,6 +224,7 @@ DAMAGE = {
     "not a number": replace_with(b'{"power": true, "overridden": [], "idle_s": NaN}'),
     "wrong types": replace_with(b'{"power": 3, "overridden": [[]], "idle_s": "x", "counts": 1}'),
     "far future": replace_with(json.dumps({"counts": [[[1e300] * 3, 0]] * 3}).encode()),
+    "far past": replace_with(json.dumps({"counts": [[[-1e308], 0]] * 3}).encode()),
     "a folder": lambda path: (path / "inner").mkdir(parents=True),
     "a pipe": os.mkfifo,
     "a loop": lambda path: path.symlink_to(path),

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.boards import MP3309C, MP3318, board
+from tests.boards import HEADSET, MP3309C, MP3318, STROBE, board
 from wledd.chips import settings_class
 from wledd.core._levels import cap_of, level_of, share_of
 from wledd.core.caps import Cap, Caps
@@ -111,6 +111,20 @@ class TestOnABoard:
         await rig.set(level)
         await getattr(rig, how)(board(curve=curve, default_brightness=None))
         assert rig.ma == approx(1, abs=0.02)
+
+    async def test_a_peak_limit_under_the_lowest_level_does_not_darken(self, rig):
+        scale = {"zero": "off", "max_brightness": 15, "default_brightness": 15}
+        light = await rig.start(board(HEADSET, strobe=STROBE, **scale))
+        light.set_strobe(90, 40)
+        await rig.wait(2)
+        assert rig.ma == approx(70 * 90 * 40e-6, abs=0.002)
+
+    @pytest.mark.parametrize("how", ["reload", "restart"])
+    async def test_a_lit_0_stays_lit_on_a_board_that_starts_dark(self, rig, how):
+        await rig.start(board())
+        await rig.set(0)
+        await getattr(rig, how)(board(zero="off", default_brightness=0))
+        assert rig.ma > 0
 
     async def test_a_board_that_starts_dark_is_not_lit_by_its_saved_state(self, rig):
         (await rig.start(board(zero="off", default_brightness=0))).set_balance(0)

@@ -11,12 +11,18 @@ from itertools import count
 import pytest
 from pytest import approx
 
-from tests.boards import MP3314A, MP3318, WIDTH, board
+from tests.boards import GPIO, MP3314A, MP3318, PANEL, WIDTH, board
+from tests.frontends.test_mirror import Placeholder
+from tests.rig import refuse
 from wledd.base import inotify
 from wledd.base.errors import Failure
 from wledd.config import load
 from wledd.daemon import board as board_module
+from wledd.daemon.simulation import Simulation
+from wledd.dbus.session import BusSession
 from wledd.frontends.files import FileTree
+from wledd.frontends.mirror import Mirror
+from wledd.host.sleep import SleepGuard
 
 # Python announces these to audit hooks.
 AUDITED = {"open", "os.mkdir", "os.chmod", "os.symlink", "os.remove", "os.scandir", "os.listdir"}
@@ -130,11 +136,11 @@ async def test_of_two_reloads_at_once_the_newer_file_is_applied_last(rig, monkey
 
 @pytest.mark.looptime
 async def test_a_halt_in_the_middle_of_a_reload_still_darkens_the_chip(rig, write):
-    light = await rig.start(OLD)
+    await rig.start(OLD)
     rig.job_delay_s = 0.1
     reloading = asyncio.create_task(rig.board.apply(load(write(board(steps=5), "new.toml"))))
     await rig.wait(0.05)
-    light.set_dark("shutdown", True)
+    rig.light.set_dark("shutdown", True)
     reloading.cancel()
     await rig.stop()
     assert rig.ma == 0
@@ -148,3 +154,78 @@ async def test_a_lower_limit_is_not_called_in_force_while_the_bus_is_stuck(rig):
     assert (rig.ma, light.status.in_force) == (approx(15, abs=0.02), False)
     await rig.wait(100)
     assert (rig.ma, light.status.in_force) == (approx(5, abs=0.02), True)
+
+
+@pytest.mark.looptime
+class TestWhileTheOldBacklightLetsGo:
+    """Its bus is slow, so the reload is under way for a while."""
+
+    async def reloading(self, rig, text):
+        rig.job_delay_s = 0.2
+        task = asyncio.create_task(rig.reload(text))
+        await rig.wait(0.05)
+        assert not task.done()
+        return task
+
+    async def test_a_wake_is_not_lost(self, rig):
+        idle = {"off_after_s": 60}
+        await rig.start(board(idle=idle))
+        await rig.wait(61)
+        task = await self.reloading(rig, board(idle=idle, steps=5))
+        rig.light.wake()
+        await task
+        await rig.wait(5)
+        assert rig.ma == approx(6, abs=0.02)
+
+    async def test_sleep_waits_until_the_chip_is_dark(self, rig):
+        await rig.start(board())
+        guard, at_release = SleepGuard(BusSession("session"), rig.registry), []
+        guard._replace_inhibitor = lambda descriptor: at_release.append(rig.ma)
+        task = await self.reloading(rig, board(steps=5))
+        guard._on_prepare(True)
+        await task
+        await rig.wait(5)
+        assert at_release == [0]
+
+    async def test_a_longer_pulse_is_confirmed_only_once_the_amplitude_is_down(self, rig):
+        await rig.start(board(MP3314A, strobe=PANEL, default_brightness=1000))
+        await rig.wait(2)
+        task = await self.reloading(rig, board(MP3314A, strobe=PANEL, steps=5))
+        rig.light.set_strobe(90, 1400)
+        assert await rig.light.supervisor.confirmed(10)
+        assert max(rig.model.peaks_ma().values()) == approx(4 / 0.126, abs=0.05)
+        await task
+
+    async def test_a_line_that_moves_to_another_bus_is_not_taken_before_it_is_free(self, rig):
+        await rig.start(board(MP3318 | {"enable_gpio": GPIO}))
+        rig.thread_delays_s["i2c-1"] = 0.5
+        light = await rig.reload(board(MP3318 | {"enable_gpio": GPIO, "i2c_bus": 2}))
+        assert (light.status.faults, light.status.current_milliamps) == ([], approx(6, abs=0.02))
+
+
+@pytest.mark.looptime
+async def test_a_removed_chip_is_switched_off_once_its_bus_works_again(rig, caplog):
+    await rig.start(board() + board(MP3318 | {"i2c_bus": 2}, name="side"))
+    removed, rig.fail = rig.models[1], refuse("i2c-2")
+    await rig.reload(board())
+    await rig.wait(5)
+    assert max(removed.currents_ma().values()) > 0 and "may still be lit" in caplog.text
+    rig.fail = refuse("nothing")
+    await rig.wait(5)
+    assert (max(removed.currents_ma().values()), len(rig.sim.circuit.holders())) == (0, 1)
+
+
+@pytest.mark.looptime
+async def test_a_write_to_the_mirror_just_before_a_reload_is_not_lost(rig, monkeypatch):
+    device = Placeholder(rig.folder / "class/placeholder")
+    device.appear()
+
+    def mirror(platform, backlight, name, submit):
+        return Mirror(backlight, name, device.folder.parent).close
+
+    monkeypatch.setattr(Simulation, "mirror", mirror)
+    await rig.start(board(mirror="placeholder"))
+    device["bl_power"] = 4
+    await rig.reload(board(mirror="placeholder", steps=5))
+    assert (rig.ma, device["bl_power"]) == (0, 4)
+    await rig.stop()

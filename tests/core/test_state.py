@@ -30,6 +30,7 @@ async def test_a_version_1_file_opens_whole_and_is_written_back_the_same(rig):
     await rig.stop()
     written = json.loads(state_file(rig).read_text())
     assert written["backlights"]["panel"].pop("chips") == ["/dev/i2c-1 at 0x28"]
+    assert written["backlights"]["panel"].pop("dark") is False
     assert written == json.loads(VERSION_1)
 
 

@@ -5,6 +5,8 @@ import resource
 import signal
 from pathlib import Path
 
+import pytest
+
 from tests.boards import MP3318, board
 from tests.live import BIN, eventually
 
@@ -67,3 +69,10 @@ def test_running_out_of_descriptors_at_any_step_leaves_one_board_or_the_other(da
     assert daemon.log.count("Too many open files") > 6
     daemon.becomes("Health", "ok", "added")
     assert_runs(daemon, 5)
+
+
+@pytest.mark.parametrize("damage", [Path.mkdir, os.mkfifo, lambda path: path.symlink_to(path)])
+def test_a_damaged_lock_does_not_stop_the_start(daemon, damage):
+    (daemon.folder / "run").mkdir()
+    damage(daemon.folder / "run/lock")
+    assert_runs(daemon.start(OLD), 15)

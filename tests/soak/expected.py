@@ -190,6 +190,9 @@ class Expected:
         self.switched_off = {}
         """The tables of the panels that a reload removed while their chips could be reached."""
 
+        self._waiting = {}
+        """The panels that left earlier, by the name that they had, until it is used again."""
+
         self.heat_share = 1
         self.screen_on = True
 
@@ -274,11 +277,21 @@ class Expected:
                 panel = self.panels[number] = self.panels.pop(left.pop(table.name))
                 self._carry_over(panel, table, during_s)
                 panel.on_disk = lit_levels(table.scale)
+            elif (earlier := self._waiting.get(table.name)) is not None and earlier not in file:
+                panel = self.panels[number] = self.panels.pop(earlier)
+                self._bring_back(panel, table, during_s.high)
+                panel.on_disk = lit_levels(table.scale)
             else:
                 self.panels[number] = Panel(table, Idleness(self._idle_times_s, during_s.low))
                 self.panels[number].idleness.rouse(during_s)
         for number in left.values():
             self.panels[number].drop_caps()
+        names = {table.name for table in file.values()}
+        self._waiting = {
+            name: number
+            for name, number in (self._waiting | left).items()
+            if name not in names and number not in file
+        }
         self.file = file
 
     def _carry_over(self, panel, table, during_s):

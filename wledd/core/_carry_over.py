@@ -12,6 +12,7 @@ A predecessor that is still running gives all three rows. Any other gives what i
 import asyncio
 from collections.abc import Mapping
 
+from wledd.core._causes import Cause
 from wledd.core._succession import Lineup, lineup_of, predecessors
 from wledd.core.backlight import Backlight
 from wledd.core.memory import Memory
@@ -72,6 +73,8 @@ class CarryOver:
             old = max(offered, key=preference)
             live = old in self._running and self._running[old].settings.follows_panel
             offered[old].restore(backlight, timing_is_live=live)
+        if any(each.dark for each in offered.values()) and not backlight.blanked:
+            backlight.set_share(0, Cause.FOLLOWS)
 
     def _predecessors(self, name: str, on_file: Lineup) -> list[str]:
         return predecessors(name, self._now, {**on_file, **self._ran})

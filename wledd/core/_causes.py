@@ -17,7 +17,7 @@ class Cause(StrEnum):
 
     AUTO = "auto"
     FOLLOWS = "follows"
-    """A start or a reload brought a follower into step with its leader."""
+    """A start or a reload brought it into step with another backlight."""
 
 
 def is_users(cause: Cause) -> bool:

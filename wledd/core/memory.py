@@ -108,6 +108,7 @@ class Memory:
     def inherited(cls, earlier: Sequence["Memory"], chips: Sequence[ChipSettings]) -> "Memory":
         """For a backlight that succeeds these ones. Where they differ, the dimmer wins."""
         kept = {(chip.model, chip.place) for chip in chips}
+        standing = {reason for each in earlier for reason in each.dark - each.overridden}
         return cls(
             dark={reason for each in earlier for reason in each.dark},
             dim=min((each.dim for each in earlier if each.dim is not None), default=None),
@@ -115,7 +116,7 @@ class Memory:
             next_flash_s=max((each.next_flash_s for each in earlier), default=-math.inf),
             chips={k: v for each in earlier for k, v in each.chips.items() if k in kept},
             idle_s=max((each.idle_s for each in earlier), default=0.0),
-            overridden={reason for each in earlier for reason in each.overridden},
+            overridden={reason for each in earlier for reason in each.overridden} - standing,
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},
             roused_at_s=max((each.roused_at_s for each in earlier), default=-math.inf),

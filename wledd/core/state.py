@@ -14,11 +14,12 @@ from wledd.base.errors import UsageError
 from wledd.base.events import Throttle
 from wledd.base.text import read_text
 from wledd.core._levels import level_of, share_asked
-from wledd.core._succession import Lineup, lineup_of, places_of, predecessors, still_waiting
+from wledd.core._succession import Lineup, lineup_of, places_of, still_waiting
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
 from wledd.core.scale import Timing
 from wledd.core.worker import Submit, run_on
+from wledd.deprecated._members import OldStateStore
 from wledd.policy.dims import Ledger
 
 log = logging.getLogger(__name__)
@@ -53,9 +54,11 @@ class Choices(BaseModel):
     chips: tuple[str, ...] = ()
     """The places of its chips, by which a backlight of another name finds this entry."""
 
-    _blanked: bool | None = None
+    dark: bool | None = None
+    """Whether `brightness` was asked for as a dark level. Earlier releases did not say."""
+
     _lit_before: float | None = None
-    """These two are known only of a running backlight. They are never saved, so a start is lit."""
+    """As in `Memory`. It is known only of a running backlight."""
 
     @classmethod
     def of(cls, backlight: Backlight) -> "Choices":
@@ -69,9 +72,9 @@ class Choices(BaseModel):
             strobe=None if scale.claim == scale.board_timing else scale.claim,
             learned=backlight.learned,
             dims=backlight.memory.dims,
+            dark=backlight.blanked,
             chips=tuple(sorted(places_of(backlight.settings))),
         )
-        choices._blanked = backlight.blanked
         choices._lit_before = backlight.memory.lit_before
         return choices
 
@@ -81,7 +84,7 @@ class Choices(BaseModel):
         `timing_is_live` says that the panel is known to be running the chosen timing still.
         """
         settings = backlight.settings
-        dark = self._blanked
+        dark = self.dark
         if dark is None:
             # A dark level is saved only where the board starts at it, and has never been lit.
             first = settings.first_brightness
@@ -113,11 +116,11 @@ def _to_save(backlight: Backlight) -> Choices:
     """Where 0 means off it is blanking, and the level before it is the one to keep."""
     fields = dict(Choices.of(backlight))
     if backlight.blanked and (share := backlight.memory.lit_before):
-        fields["brightness"] = level_of(backlight.settings, share)
+        fields |= {"brightness": level_of(backlight.settings, share), "dark": False}
     return Choices(**fields)
 
 
-class StateStore:
+class StateStore(OldStateStore):
     """Reads the state file once, and writes it soon after each choice."""
 
     def __init__(self, folder: Path, submit: Submit) -> None:
@@ -139,12 +142,6 @@ class StateStore:
     def lineup(self) -> Lineup:
         """The backlights that have an entry."""
         return {name: frozenset(choices.chips) for name, choices in self.saved.items()}
-
-    def restore(self, backlight: Backlight) -> None:
-        """Restore a backlight that is alone on its board. wledd itself uses `CarryOver`."""
-        now = lineup_of({backlight.name: backlight.settings})
-        for name in predecessors(backlight.name, now, self.lineup)[:1]:
-            self.saved[name].restore(backlight)
 
     def follow(self, backlight: Backlight) -> None:
         """Save this backlight's choices from now on."""
@@ -172,8 +169,8 @@ class StateStore:
             else:
                 self.follow(backlight)
             self.saved[name] = _to_save(backlight)
-        # An entry on file now belongs under another name, or to other chips.
-        if any(waiting.get(name) != name and now.get(name) != on_file[name] for name in on_file):
+        # A restart must find the same names with the same chips.
+        if on_file and self.lineup != on_file:
             self._save_soon()
 
     async def next_save(self) -> None:

@@ -1,6 +1,5 @@
 """What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and recent flashes."""
 
-import time
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -14,19 +13,19 @@ from wledd.core._succession import (
     MOST_WAITING,
     Lineup,
     lineup_of,
-    places_of,
-    predecessors,
     still_waiting,
 )
 from wledd.core.memory import WAYS_SEEN, Memory
 from wledd.core.reasons import REASONS
+from wledd.deprecated._members import OldThisBoot
 from wledd.policy.flashes import Flashes
 from wledd.settings.backlight import BacklightSettings
 
 __all__ = ["ThisBoot"]
 
 _NotNegative = Annotated[float, Field(ge=0)]
-_Count = tuple[list[float], _NotNegative | None]
+_Time = Annotated[float, Field(ge=0, le=1e12)]
+_Count = tuple[list[_Time], _NotNegative | None]
 """A counter's `Flashes.record`."""
 
 
@@ -49,7 +48,7 @@ class _ChipRecord(BaseModel):
     counts: list[_Count] = Field(min_length=WAYS_SEEN, max_length=WAYS_SEEN)
 
 
-class ThisBoot:
+class ThisBoot(OldThisBoot):
     """A file for each backlight, by name, and one for each chip, by its place.
 
     With no `runtime_dir` there are no files, and only a backlight that returns to this same daemon
@@ -89,13 +88,6 @@ class ThisBoot:
             ):
                 times_s = sorted(min(each, latest_s) for each in times_s)
                 counter.resume(times_s, trough, settings.full_light_ma(chip))
-
-    def recall(self, name: str, settings: BacklightSettings) -> Memory:
-        """The memory for a backlight that is alone on its board. wledd itself uses `CarryOver`."""
-        earlier = predecessors(name, {name: places_of(settings)}, self.lineup)
-        memory = Memory.inherited([*map(self.memory, earlier)], settings.chip)
-        self.add_flashes(memory, settings, time.monotonic())
-        return memory
 
     def follow(self, name: str, settings: BacklightSettings, memory: Memory) -> None:
         """Put a backlight on record, now and whenever its memory changes."""

@@ -175,7 +175,7 @@ async def _wind_down(board: Board, state: StateStore) -> None:
 def _lock(runtime_dir: Path) -> int:
     try:
         runtime_dir.mkdir(parents=True, exist_ok=True)
-        if (runtime_dir / "lock").is_dir():
+        if os.path.lexists(runtime_dir / "lock") and not (runtime_dir / "lock").is_file():
             remove(runtime_dir / "lock")
         # Not the folder itself, which any user could open and lock.
         lock = os.open(runtime_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)

@@ -12,8 +12,12 @@ from wledd.base.errors import Failure
 from wledd.chips.driver import Driver
 from wledd.chips.settings import ChipSettings
 from wledd.config import Config, load
+from wledd.core._bus_thread import BusThread, as_bus_thread
 from wledd.core._carry_over import CarryOver
+from wledd.core._held_thread import HeldThread
+from wledd.core._leaving_chip import LeavingChip
 from wledd.core.backlight import Backlight
+from wledd.core.chip import Chip
 from wledd.core.linked import Links
 from wledd.core.registry import Registry
 from wledd.core.state import StateStore
@@ -35,7 +39,7 @@ _RELEASE_PATIENCE_S = 2.0
 class _Prepared(NamedTuple):
     """All that a new backlight needs, and that could have been refused."""
 
-    threads: Mapping[str, Submit]
+    threads: Mapping[str, HeldThread]
     """By bus."""
 
     start: Callable[[Backlight], None]
@@ -49,7 +53,7 @@ class Board:
     """Applies a config whole or not at all, in two steps.
 
     `_prepare` does all that can fail, and touches nothing that runs. `_switch` then replaces the
-    backlights, and needs nothing more that the system could refuse.
+    backlights in one go, and needs nothing more that the system could refuse.
     """
 
     def __init__(
@@ -69,6 +73,7 @@ class Board:
         self._links = Links()
         self._watchers = Watchers(platform, threads, session)
         self._attachments: dict[str, ExitStack] = {}
+        self._leaving: list[LeavingChip] = []
         self._one_at_a_time = asyncio.Lock()
         self._switching: asyncio.Task[None] | None = None
         self._closing = False
@@ -94,7 +99,11 @@ class Board:
         """Leave the chips as they are, so that a restart does not blink them."""
         self._closing = True
         await self._finish_switching()
-        await self._stop(self._registry.backlights.values(), lambda chip: False)
+        chips = self._stop(self._registry.backlights.values(), lambda chip: False)
+        for leaving in self._leaving:
+            leaving.close()
+            chips.append(leaving.chip)
+        await _let_go(chips)
 
     async def _apply(self, config: Config) -> None:
         await self._finish_switching()
@@ -122,20 +131,43 @@ class Board:
                     self._registry.preparing.emit(name, undo)
                 if name not in running or running[name].settings != settings:
                     attachments = undo.enter_context(ExitStack())
-                    threads = {chip.bus: self._threads.for_bus(chip.bus) for chip in settings.chip}
+                    buses = {chip.bus for chip in settings.chip}
+                    threads = {bus: HeldThread(self._thread_for(bus)) for bus in sorted(buses)}
                     start = self._watchers.prepare(name, settings, attachments)
                     prepared[name] = _Prepared(threads, start, attachments)
             undo.pop_all()
         return prepared
 
-    async def _switch(self, config: Config, prepared: dict[str, _Prepared]) -> None:
-        """Stop the backlights that leave or change, and start the prepared ones."""
-        old = self._registry.backlights
-        leaving = [old[name] for name in old if name in prepared or name not in config.backlights]
-        staying = {chip.place for each in config.backlights.values() for chip in each.chip}
-        await self._stop(leaving, switch_off=lambda chip: chip.place not in staying)
+    def _thread_for(self, bus: str) -> BusThread:
+        return as_bus_thread(self._threads.for_bus(bus))
 
-        # There is no waiting from here on, so no request can fall between the old and the new.
+    async def _switch(self, config: Config, prepared: dict[str, _Prepared]) -> None:
+        """Put the prepared backlights in place at once, and then hand them their buses."""
+        old_chips = self._replace_backlights(config, prepared)
+        hand_overs = [
+            _hand_over(old_chips, config.backlights[name], each.threads.values())
+            for name, each in prepared.items()
+        ]
+        await asyncio.gather(*hand_overs, _let_go(old_chips))
+        self._leaving = [each for each in self._leaving if not each.done]
+        if old_chips:
+            # Their listeners form cycles, which hold a thread for each old bus and sensor.
+            asyncio.get_running_loop().call_later(_RELEASE_PATIENCE_S, gc.collect)
+
+    def _replace_backlights(self, config: Config, prepared: dict[str, _Prepared]) -> list[Chip]:
+        """It never waits, so no request can fall between old and new. Return the closed chips."""
+        old = self._registry.backlights
+        chips = [chip for each in config.backlights.values() for chip in each.chip]
+        staying = {chip.place for chip in chips}
+        old_chips = self._stop(
+            [old[name] for name in old if name in prepared or name not in config.backlights],
+            switch_off=lambda chip: chip.place not in staying,
+        )
+        for leaving in self._leaving:
+            if _wires([leaving.chip.settings]) & _wires(chips):
+                leaving.close()
+                old_chips.append(leaving.chip)
+
         carry_over = CarryOver(config.backlights, old, self._state, self._this_boot)
         new = {
             name: self._create(name, config.backlights[name], each.threads, carry_over)
@@ -151,22 +183,19 @@ class Board:
             self._attachments[name] = prepared[name].attachments
             prepared[name].start(backlight)
         self._watchers.hint_at_display(config)
-        if leaving:
-            # Their listeners form cycles, which hold a thread for each old bus and sensor.
-            asyncio.get_running_loop().call_later(_RELEASE_PATIENCE_S, gc.collect)
+        return old_chips
 
-    async def _stop(
+    def _stop(
         self, backlights: Iterable[Backlight], switch_off: Callable[[ChipSettings], bool]
-    ) -> None:
-        """Close these backlights, and give their buses a moment to let go of the chips."""
-        closing_down = []
+    ) -> list[Chip]:
+        """Close these backlights. Return their chips, whose buses have yet to let go."""
+        chips = []
         for backlight in backlights:
             self._attachments.pop(backlight.name, ExitStack()).close()
             backlight.close(switch_off)
-            closing_down.append(backlight.supervisor.settled())
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_RELEASE_PATIENCE_S):
-                await asyncio.gather(*closing_down)
+            self._leaving += backlight.supervisor.leaving
+            chips += backlight.supervisor.chips
+        return chips
 
     def _create(
         self,
@@ -183,6 +212,29 @@ class Board:
         for caution in (*settings.cautions(), *backlight.unsafe):
             log.warning("%s: %s", name, caution)
         return backlight
+
+
+def _wires(chips: Iterable[ChipSettings]) -> set[str]:
+    """Each address, pin and device that these chips take, and that only one driver can have."""
+    return {wire for chip in chips for wire in (chip.place, *chip.wires().values())}
+
+
+async def _hand_over(
+    old_chips: list[Chip], settings: BacklightSettings, threads: Iterable[HeldThread]
+) -> None:
+    """Let a new backlight at its buses, once the chips that had any of its wires have let go."""
+    wires = _wires(settings.chip)
+    await _let_go([chip for chip in old_chips if _wires([chip.settings]) & wires])
+    for thread in threads:
+        thread.release()
+
+
+async def _let_go(chips: list[Chip]) -> None:
+    """Wait for closed chips to finish their work, but not for a bus that is stuck."""
+    if chips:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_RELEASE_PATIENCE_S):
+                await asyncio.gather(*(chip.runner.settled() for chip in chips))
 
 
 def _refusal(path: Path, error: Exception) -> Failure:

@@ -141,8 +141,7 @@ class Simulation(Platform):
         # `prepare` has made the files, so only a caller that skips it has any to write.
         with suppress(OSError):
             self.screen.fit(backlight)
-        self.board.attach(title, wiring(chip, backlight))
-        return self.board
+        return self.board.attach_for_driver(title, wiring(chip, backlight))
 
     def _on_replaced(self, name: str, backlight: Backlight | None) -> None:
         if backlight is None:

@@ -16,6 +16,7 @@ from wledd.core.darkness import DelayedReason
 from wledd.core.worker import BusThreads, run_on
 from wledd.daemon.platform import Platform, Stop
 from wledd.dbus.session import BusSession
+from wledd.deprecated._members import OldWatchers
 from wledd.host import sensors
 from wledd.host.connectors import connectors
 from wledd.host.display import DisplayFollower
@@ -41,7 +42,7 @@ _Attach = Callable[[Backlight], Stop]
 """Sets a watcher to work on a backlight, and returns what stops it. It must not fail."""
 
 
-class Watchers:
+class Watchers(OldWatchers):
     """Starts each watcher in two steps, so that a reload can be refused before it has begun.
 
     The method for a watcher does all that can fail: it imports, starts threads and opens what it
@@ -83,10 +84,6 @@ class Watchers:
                 stack.callback(keys(backlight))
 
         return start
-
-    def start(self, backlight: Backlight, stack: ExitStack) -> None:
-        """Take both steps at once."""
-        self.prepare(backlight.name, backlight.settings, stack)(backlight)
 
     def _thermal(self, settings: ThermalSettings) -> _Attach:
         from wledd.host.limits import ThermalLimit

@@ -1,8 +1,11 @@
-"""Members that earlier releases gave the core's classes. wledd itself uses none of them."""
+"""Members that earlier releases gave wledd's classes. wledd itself uses none of them."""
 
+import time
 from typing import Any
 
 from wledd.base.events import next_tick_s
+from wledd.core._succession import lineup_of, predecessors
+from wledd.core.memory import Memory
 from wledd.policy.fade import FRAME_S
 
 __all__ = [
@@ -12,7 +15,10 @@ __all__ = [
     "OldFlashLimit",
     "OldFrameClock",
     "OldScale",
+    "OldStateStore",
     "OldSupervisor",
+    "OldThisBoot",
+    "OldWatchers",
 ]
 
 
@@ -146,3 +152,26 @@ class OldSupervisor:
         for chip in self.chips:
             if predecessor := earlier.get((chip.settings.model, chip.settings.place)):
                 chip.take_over(predecessor)
+
+
+class OldThisBoot:
+    def recall(self: Any, name: str, settings: Any) -> Any:
+        """Deprecated: `CarryOver.memory_for`. This takes the backlight to be alone on its board."""
+        earlier = predecessors(name, lineup_of({name: settings}), self.lineup)
+        memory = Memory.inherited([*map(self.memory, earlier)], settings.chip)
+        self.add_flashes(memory, settings, time.monotonic())
+        return memory
+
+
+class OldStateStore:
+    def restore(self: Any, backlight: Any) -> None:
+        """Deprecated: `CarryOver.restore_choices`. This takes the backlight to be alone too."""
+        now = lineup_of({backlight.name: backlight.settings})
+        for name in predecessors(backlight.name, now, self.lineup)[:1]:
+            self.saved[name].restore(backlight)
+
+
+class OldWatchers:
+    def start(self: Any, backlight: Any, stack: Any) -> None:
+        """Deprecated: `prepare`, and call what it returns."""
+        self.prepare(backlight.name, backlight.settings, stack)(backlight)

@@ -2,14 +2,28 @@
 
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
-from wledd.links.base import GpioLine, I2cDevice, Pwm, Spi, Uart
+from wledd.links.base import GpioLine, Hardware, I2cDevice, Pwm, Spi, Uart
 from wledd.sim.chip import ChipModel
 from wledd.sim.links import Host, SimGpio, SimI2c, SimPwm, SimSpi, SimUart
 from wledd.sim.wiring import Wire, gpio_wire, pwm_wire
 
 __all__ = ["ChipModel", "SimBoard"]
+
+
+class _BeforeFirstUse:
+    """Stands for a board, and runs an action before anything is first asked of it."""
+
+    def __init__(self, board: "SimBoard", action: Callable[[], object]) -> None:
+        self._board = board
+        self._actions = [action]
+
+    def __getattr__(self, name: str) -> Any:
+        while self._actions:
+            self._actions.pop()()
+        return getattr(self._board, name)
 
 
 class SimBoard(Host):
@@ -31,8 +45,25 @@ class SimBoard(Host):
         A chip of the same model in the same place keeps its state; any other there is removed.
         One that only loses its label stays on its wires, so its driver can still switch it off.
         """
+        return self._label(self._fit(wiring), label)
+
+    def attach_for_driver(self, label: str, wiring: Mapping[str, Any]) -> Hardware:
+        """As `attach`, but a chip that is there already is rewired only at the driver's first use.
+
+        Its old driver may still be at work until then, and is judged by the table that it had.
+        """
+        if chip := self.circuit.find(wiring):
+            self._label(chip, label)
+            return cast(Hardware, _BeforeFirstUse(self, partial(self._fit, wiring)))
+        self.attach(label, wiring)
+        return self
+
+    def _fit(self, wiring: Mapping[str, Any]) -> ChipModel:
         chip = self.circuit.fit(wiring)
         chip.set_supply(self._screen_on or not chip.wiring.goes_with_screen)
+        return chip
+
+    def _label(self, chip: ChipModel, label: str) -> ChipModel:
         # A new dict, so that another thread can go on iterating over the old one.
         self.chips = {
             name: other

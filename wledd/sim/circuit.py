@@ -56,6 +56,12 @@ class Circuit:
             } | {place: chip}
         return chip
 
+    def find(self, table: Mapping[str, Any]) -> ChipModel | None:
+        """The chip that `fit` would keep, if there is one. It is left as it is wired."""
+        model = _model_class(table["model"])
+        chip = self.chip_at(Wiring(table, model.channels, model.address).place)
+        return chip if isinstance(chip, model) else None
+
     def chip_at(self, place: Wire | None) -> ChipModel | None:
         return None if place is None else self._chips.get(place)
 
