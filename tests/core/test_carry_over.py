@@ -265,3 +265,10 @@ async def test_a_damaged_record_cannot_override_power(rig):
     kept = {"power": False, "overridden": ["power", "sleep"], "idle_s": 0}
     (this_boot(rig.folder) / "memory/panel.json").write_text(json.dumps(kept))
     assert ((await rig.start(board())).status.dark_reason, rig.ma) == ("power", 0)
+
+
+async def test_a_file_with_a_damaged_name_is_ignored(rig):
+    (folder := this_boot(rig.folder) / "memory").mkdir(parents=True)
+    kept = {"power": False, "overridden": [], "idle_s": 0, "chips": ["/dev/i2c-1 at 0x36"]}
+    (folder / os.fsdecode(b"\xff.json")).write_text(json.dumps(kept))
+    assert (await rig.start(board())).power

@@ -115,3 +115,49 @@ async def test_the_flash_method_and_requests_share_one_count(rig):
             light.set_brightness(level, "dbus")
         await watch(eye, 0.13)
     assert eye.most_in_a_second == 3
+
+
+async def blink(eye, low, high, times):
+    for level in (low, high) * times:
+        eye.rig.light.set_brightness(level, "dbus")
+        await watch(eye, 0.04)
+
+
+async def test_a_flash_below_the_present_level_is_dated_from_its_end(rig):
+    chip = MP3318 | {"max_current_ma": 25, "flash_max_current_ma": 30, "flash_max_ms": 500}
+    light = await rig.start(board(chip, default_brightness=1000))
+    await rig.wait(2)
+    eye = Eye(rig, 25)
+    await light.flash(20, 500)
+    await watch(eye, 0.55)
+    await blink(eye, 100, 1000, 14)
+    assert eye.most_in_a_second == 3
+
+
+async def test_the_rise_of_a_faster_mode_is_counted_once_it_is_seen(rig):
+    await rig.start(board(MP3314A, strobe=PANEL, display={}, default_brightness=450))
+    rig.screen.set_rate(60)
+    await rig.wait(2)
+    eye = Eye(rig, 4)
+    await rig.set(250)
+    await watch(eye, 2)
+    rig.screen.set_rate(120)
+    await watch(eye, 0.3)
+    await blink(eye, 100, 450, 6)
+    assert eye.most_in_a_second == 3
+
+
+@pytest.mark.parametrize("mirror", ["stuck", "failing"])
+async def test_a_narrowing_that_did_not_get_through_hides_no_flash(rig, mirror):
+    text = board(WIRED, OTHER_EYE, strobe=WIDTH, mirror="dsi", default_brightness=900)
+    light = await rig.start(text)
+    await rig.wait(2)
+    if mirror == "stuck":
+        rig.thread_delays_s["mirror"] = 10
+    else:
+        (rig.folder / "sim/backlight/dsi/max_brightness").write_text("unreadable\n")
+    await rig.set(80)
+    await rig.wait(1)
+    eye = Eye(rig, 4)
+    await eye.shake(lambda on: light.set_balance(0 if on else 0.8))
+    assert eye.most_in_a_second == 3

@@ -126,6 +126,10 @@ class TestOnABoard:
         await getattr(rig, how)(board(zero="off", default_brightness=0))
         assert rig.ma > 0
 
+    async def test_a_default_that_was_dark_is_not_saved_as_a_choice(self, rig):
+        (await rig.start(board(zero="off", default_brightness=0))).set_balance(0)
+        assert (await rig.restart(board(zero="off"))).brightness == 300
+
     async def test_a_board_that_starts_dark_is_not_lit_by_its_saved_state(self, rig):
         (await rig.start(board(zero="off", default_brightness=0))).set_balance(0)
         assert ((await rig.restart()).brightness, rig.ma) == (0, 0)

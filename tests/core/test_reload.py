@@ -229,3 +229,50 @@ async def test_a_write_to_the_mirror_just_before_a_reload_is_not_lost(rig, monke
     await rig.reload(board(mirror="placeholder", steps=5))
     assert (rig.ma, device["bl_power"]) == (0, 4)
     await rig.stop()
+
+
+@pytest.mark.looptime
+@pytest.mark.parametrize("after_s", [0, 0.03], ids=["unread", "being read"])
+async def test_a_runtimes_width_just_before_a_reload_is_not_lost(rig, after_s):
+    await rig.start(board(MP3314A, strobe=WIDTH, mirror="dsi"))
+    await rig.wait(2)
+    rig.thread_delays_s["mirror"] = 0.05
+    (rig.folder / "sim/backlight/dsi/brightness").write_text("4095\n")
+    await rig.wait(after_s)
+    light = await rig.reload(board(MP3314A, strobe=WIDTH, mirror="dsi", steps=5))
+    await rig.wait(2)
+    assert (light.brightness, rig.ma) == (1000, approx(4, abs=0.01))
+
+
+@pytest.mark.looptime
+async def test_with_no_flash_limit_a_reload_still_keeps_a_width_under_its_hold(rig):
+    keys = {"strobe": WIDTH, "mirror": "dsi", "default_brightness": 900, "max_flashes_per_s": 0}
+    (await rig.start(board(MP3314A, **keys))).hold("client", 200, "video", 0)
+    await rig.wait(3)
+    rig.thread_delays_s["mirror"], seen = 0.005, []
+    await rig.reload(board(MP3314A, steps=6, **keys))
+    for _ in range(50):
+        seen.append(rig.ma)
+        await rig.wait(0.001)
+    assert max(seen) == approx(0.8, abs=0.01)
+
+
+@pytest.mark.looptime
+async def test_a_slow_request_does_not_put_off_a_cap_under_the_level_that_was_found(rig):
+    await rig.start(board(default_brightness=900))
+    rig.simulation._put("battery/status", "Discharging")
+    light = await rig.reload(board(fade_ms=200, battery={"on_battery_percent": 40}))
+    await rig.wait(0.03)
+    light.set_brightness(800, "dbus", 60_000)
+    await rig.wait(0.3)
+    assert rig.ma == approx(8, abs=0.02)
+
+
+@pytest.mark.looptime
+async def test_a_removed_chip_is_tried_once_more_when_wledd_stops(rig):
+    await rig.start(board() + board(MP3318 | {"i2c_bus": 2}, name="side"))
+    removed, rig.fail = rig.models[1], refuse("i2c-2")
+    await rig.reload(board())
+    rig.fail = refuse("nothing")
+    await rig.stop()
+    assert max(removed.currents_ma().values()) == 0

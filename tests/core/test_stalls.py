@@ -68,3 +68,15 @@ async def test_a_cap_that_the_mirror_cannot_write_is_not_called_in_force(rig, mo
     light.set_cap("battery", Cap(200, "battery"))
     await rig.wait(3)
     assert (rig.ma, light.status.in_force) == (approx(3.6, abs=0.01), False)
+
+
+async def test_a_cap_behind_a_stuck_panel_driver_is_not_called_in_force(rig):
+    light = await rig.start(board(MP3314A, strobe=WIDTH, mirror="dsi", default_brightness=900))
+    await rig.wait(2)
+    rig.thread_delays_s["mirror"] = 10
+    light.hold("client", 200, "video", 0)
+    await rig.wait(3)
+    assert (light.status.in_force, light.status.health) == (False, "degraded")
+    rig.thread_delays_s.clear()
+    await rig.wait(10)
+    assert (rig.ma, light.status.in_force) == (approx(0.8, abs=0.01), True)

@@ -154,3 +154,11 @@ async def test_a_blanked_panel_stays_dark_while_its_placeholder_cannot_be_read(r
 async def test_a_placeholder_is_given_the_scale_of_the_curve(rig, panel, curve, scale):
     await rig.start(board(mirror="lcd", curve=curve))
     assert (panel.folder / "scale").read_text() == f"{scale}\n"
+
+
+async def test_every_dark_level_is_mirrored_as_0(rig):
+    device = Placeholder(rig.folder / "class/placeholder")
+    device.appear(3)
+    light = await rig.start(board(curve=[0, 0, 5, 100], default_brightness=1))
+    Mirror(light, "placeholder", device.folder.parent).close()
+    assert device["brightness"] == 0

@@ -53,6 +53,7 @@ class CarryOver:
         memory.dark &= settings.dark_reasons
         memory.overridden &= settings.dark_reasons
         memory.idle_s = memory.idle_s if settings.idle else 0.0
+        memory.mirrors = {k: v for k, v in memory.mirrors.items() if k == settings.mirror}
         return memory
 
     def restore_choices(self, backlight: Backlight) -> None:
@@ -73,7 +74,8 @@ class CarryOver:
             old = max(offered, key=preference)
             live = old in self._running and self._running[old].settings.follows_panel
             offered[old].restore(backlight, timing_is_live=live)
-        if any(each.dark for each in offered.values()) and not backlight.blanked:
+        blanked = any(self._running[old].blanked for old in offered if old in self._running)
+        if blanked and not backlight.blanked:
             backlight.set_share(0, Cause.FOLLOWS)
 
     def _predecessors(self, name: str, on_file: Lineup) -> list[str]:

@@ -56,6 +56,7 @@ class ChipFlashes:
         It is dated again once the chip has caught up, since it may have shown only then.
         """
 
+        self._widest_level: float = scale.settings.max_brightness
         self._ever_reached = False
         self._online = False
         self._level_known = False
@@ -109,15 +110,24 @@ class ChipFlashes:
         if dips := self._dips(frame, drive):
             self._count(dips, now_s)
         self.sent = frame
+        self._widest_level = drive.widest_level
         self._uncounted = self._lights(drive)
 
-    def note_runtime_width(self, level: float, now_s: float) -> None:
-        """A runtime has set the pulses' width to this level's, and the LEDs show it already."""
+    def note_new_pulses(self, level: float, now_s: float) -> None:
+        """A runtime or a change of mode has given the panel this level's pulses, unasked.
+
+        The LEDs show them already, at the amplitude that was last sent.
+        """
         self.count_sent(now_s)
+        self._widest_level = max(self._widest_level, level)
         if self.sent and self.sent.output.pulses:
             output = self.sent.output._replace(pulses=self._scale.pulses(level))
             self.sent = Frame(output, level)
             self._count(self._lights(self._drive(self.sent, level)), now_s)
+
+    def note_width_written(self, level: float) -> None:
+        """The mirror's device holds no wider pulses than this level's."""
+        self._widest_level = level
 
     def note_blink(self) -> None:
         """The chip shows a burst of light beside its frames, and then its last frame again."""
@@ -128,10 +138,10 @@ class ChipFlashes:
             counter.see_blink(light, self._full_ma, now_s)
         self._counts_changed.emit()
 
-    def note_shown_late(self) -> None:
-        """The newest flash did not go by way of a frame's report, and may have shown only now."""
+    def note_shown_at(self, when_s: float) -> None:
+        """The newest flash is not dated by a frame's report, and may show as late as this."""
         for counter in self._counters:
-            counter.postpone(self._loop.time())
+            counter.postpone(when_s)
         self._counts_changed.emit()
 
     def count_sent(self, now_s: float) -> None:
@@ -237,7 +247,8 @@ class ChipFlashes:
         return self.sent is None or self.sent.output.code is None
 
     def _drive(self, frame: Frame, level: float) -> Drive:
-        return Drive(self._scale.peak_ma(self._index, frame.output), frame.output.pulses, level)
+        peak_ma = self._scale.peak_ma(self._index, frame.output)
+        return Drive(peak_ma, frame.output.pulses, level, max(level, self._widest_level))
 
     def _lights(self, drive: Drive) -> Sequence[float]:
         return self._dimming.lights_ma(drive, self._scale.timing)

@@ -33,6 +33,9 @@ class Drive(NamedTuple):
     level: float
     """The brightness that the flash limit has let through, which a mirror may show as a width."""
 
+    widest_level: float
+    """The highest brightness whose width the mirror's device may still hold."""
+
 
 class Dimming:
     """What the modes share. As it stands, a level sets the amplitude and nothing pulses."""
@@ -165,7 +168,8 @@ class HostPulses(_Pulsed):
             left_ns=min(old.pulses.left_ns, new.pulses.left_ns),
             right_ns=min(old.pulses.right_ns, new.pulses.right_ns),
         )
-        return self.lights_ma(Drive(min(old.peak_ma, new.peak_ma), least, new.level), None)
+        dip = new._replace(peak_ma=min(old.peak_ma, new.peak_ma), pulses=least)
+        return self.lights_ma(dip, None)
 
     def stale_gain(self, held_duty: float, timing: Timing | None) -> float:
         # The pulses keep their old duty until the chip can be reached.
@@ -254,12 +258,17 @@ class Width(_PanelMade):
         return curve.brightness_of(curve.share(level) * curve.share(protective_limit))
 
     def lights_ma(self, drive: Drive, timing: Timing | None) -> Sequence[float]:
-        """At the present mode's timing, and at the board's."""
+        """At the present mode's timing, at the board's, and if a narrowing has not got through."""
         if drive.pulses is None:
-            return (0, 0)
-        duties = ((timing or self.board_timing).duty, self.board_timing.duty)
+            return (0, 0, 0)
+        duty = (timing or self.board_timing).duty
         share = self._curve.share(drive.level)
-        return [max(drive.peak_ma * duty * share, BARELY) for duty in duties]
+        duties = (
+            duty * share,
+            self.board_timing.duty * share,
+            duty * self._curve.share(drive.widest_level),
+        )
+        return [max(drive.peak_ma * each, BARELY) for each in duties]
 
     def overshoot(self, peak_ma: float, held_ma: float) -> float:
         # The width does not wait for a stalled bus to bring the amplitude down.

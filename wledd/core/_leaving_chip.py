@@ -20,6 +20,7 @@ class LeavingChip:
         self.chip = chip
         chip.stop_following()
         chip.runner.show(Frame(PARKED, 0))
+        self._has_failed = False
         self._task = asyncio.create_task(self._until_dark())
 
     @property
@@ -28,8 +29,10 @@ class LeavingChip:
         return self._task.done()
 
     def close(self) -> None:
-        """Try no more, and let go of its wires."""
+        """Try once more if need be, and let go of its wires."""
         if self._task.cancel():
+            if self._has_failed:
+                self.chip.runner.poll()
             self.chip.runner.close()
 
     async def _until_dark(self) -> None:
@@ -37,6 +40,7 @@ class LeavingChip:
         await runner.settled()
         # A chip that was never reached has no `most_ma`. It is most likely a mistyped bus.
         if self.chip.most_ma:
+            self._has_failed = True
             told = "%s on %s has left the board file, but may still be lit; trying to switch it off"
             log.error(told, self.chip.label, self.chip.settings.place)
         wait_s = _FIRST_RETRY_S

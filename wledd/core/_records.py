@@ -74,9 +74,12 @@ class Records(Mapping[str, Record]):
         return self._folder and self._folder / f"{quote(key, safe='')}.json"
 
     def _load(self, file: Path, shape: type[BaseModel]) -> None:
+        key = unquote(file.stem)
         try:
+            if self._file(key) != file:
+                raise ValueError("wledd gives no file such a name")
             line = _first_line(file)
-            self._records[unquote(file.stem)] = dict(shape.model_validate_json(line))
+            self._records[key] = dict(shape.model_validate_json(line))
         except (OSError, ValueError):
             log.warning("%s is damaged; ignoring it", file)
             with suppress(OSError):

@@ -246,7 +246,8 @@ class Backlight(OldBacklight):
         elif not limit.has_room:
             obstacle = "the light has just flashed as often as it may"
         await self.supervisor.flash(current_ma, duration_ms, obstacle, limit.note_blink)
-        limit.note_shown_late()
+        # One below the present level is a dip, and its rise comes at its end.
+        limit.note_shown_late(duration_ms / 1000)
 
     def clear_faults(self) -> None:
         """Release what the chips have latched, end any derating, and try them again."""
@@ -388,7 +389,10 @@ class Backlight(OldBacklight):
         """Take the display's rates. A mode that would strobe the light too slowly darkens it."""
         if refresh == self.scale.refresh:
             return
+        timing = self.scale.timing
         self.scale.refresh = refresh
+        if self.scale.timing != timing:
+            self.renderer.flash_limit.note_new_mode()
         if refresh.rate_hz:
             if flickers := self.scale.dimming.flickers_at(refresh.rate_hz):
                 told = "%s: staying dark: the panel would strobe at %g Hz; choose 50 Hz or more"

@@ -46,7 +46,7 @@ class FlashLimit(OldFlashLimit):
         self.level = math.inf
         """The brightness that has been let through. A mirror that sets a pulse width shows this."""
 
-        self.may_widen = not scale.settings.max_flashes_per_s
+        self.may_widen = False
         """Whether a mirror may widen the pulses. A width reaches the LEDs whatever a chip does."""
 
         self._name = name
@@ -67,6 +67,7 @@ class FlashLimit(OldFlashLimit):
         """
         if not self._most:
             self.level = level
+            self.may_widen = True
             return frames
         pairs = list(zip(self._chips, frames, strict=True))
         obeyed = all(chip.obeys(frame) for chip, frame in pairs)
@@ -95,7 +96,17 @@ class FlashLimit(OldFlashLimit):
         """
         self.level = level
         for chip in self._chips:
-            chip.note_runtime_width(level, self._loop.time())
+            chip.note_new_pulses(level, self._loop.time())
+
+    def note_new_mode(self) -> None:
+        """The panel's pulses have a new timing, and for the moment still the old amplitude."""
+        if math.isfinite(self.level):
+            self.note_runtime_width(self.level)
+
+    def note_width_written(self, level: float) -> None:
+        """The mirror has given its device this level's width. Until then a wider one may show."""
+        for chip in self._chips:
+            chip.note_width_written(max(level, self.level) if math.isfinite(self.level) else level)
 
     @property
     def has_room(self) -> bool:
@@ -112,10 +123,10 @@ class FlashLimit(OldFlashLimit):
         for chip in self._chips:
             chip.note_blink()
 
-    def note_shown_late(self) -> None:
-        """A wider pulse or the chips' own flash has only now got through. Date it from now."""
+    def note_shown_late(self, lasts_s: float = 0) -> None:
+        """A wider pulse or the chips' own flash has only now got through. Date it from its end."""
         for chip in self._chips:
-            chip.note_shown_late()
+            chip.note_shown_at(self._loop.time() + lasts_s)
 
     def close(self) -> None:
         """Count the last frames, for whichever backlight has these chips next."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wledd.base.events import Event
 from wledd.chips.settings import ChipSettings
@@ -90,6 +90,9 @@ class Memory:
     roused_at_s: float = -math.inf
     """When someone last woke it, which keeps a dark period lit for a while."""
 
+    mirrors: dict[str, Any] = field(default_factory=dict)
+    """What a mirror that has been closed last knew of its device, by the device's name."""
+
     lit_before: float | None = None
     """While a request for a dark level stands, the share that it ended. `Choices` carries it."""
 
@@ -119,5 +122,6 @@ class Memory:
             overridden={reason for each in earlier for reason in each.overridden} - standing,
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},
-            roused_at_s=max((each.roused_at_s for each in earlier), default=-math.inf),
+            roused_at_s=min((each.roused_at_s for each in earlier), default=-math.inf),
+            mirrors={name: last for each in earlier for name, last in each.mirrors.items()},
         )

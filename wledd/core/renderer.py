@@ -252,8 +252,12 @@ class Renderer:
             return
         share = max(scale.peak_ma(n, output) / scale.full_ma(n) for n, output in enumerate(found))
         if (level := scale.dimming.level_of_amplitude(share)) is not None:
+            now_s, fade_s = self._loop.time(), scale.settings.fade_ms / 1000
             self._motion.start_from(level, limit)
-            self._motion.go(target, self._loop.time(), scale.settings.fade_ms / 1000)
+            # The level found may be above a cap, which a slower request must not then put off.
+            for holder, cap in self._caps.items():
+                self._motion.set_ceiling(holder, self._caps.level(cap), now_s, fade_s)
+            self._motion.go(target, now_s, fade_s)
 
     def _on_went_dark(self) -> None:
         self.cause = "recovery"

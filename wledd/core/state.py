@@ -21,6 +21,7 @@ from wledd.core.scale import Timing
 from wledd.core.worker import Submit, run_on
 from wledd.deprecated._members import OldStateStore
 from wledd.policy.dims import Ledger
+from wledd.settings.backlight import BacklightSettings
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +58,7 @@ class Choices(BaseModel):
     dark: bool | None = None
     """Whether `brightness` was asked for as a dark level. Earlier releases did not say."""
 
+    _running: bool = False
     _lit_before: float | None = None
     """As in `Memory`. It is known only of a running backlight."""
 
@@ -75,6 +77,7 @@ class Choices(BaseModel):
             dark=backlight.blanked,
             chips=tuple(sorted(places_of(backlight.settings))),
         )
+        choices._running = True
         choices._lit_before = backlight.memory.lit_before
         return choices
 
@@ -83,14 +86,7 @@ class Choices(BaseModel):
 
         `timing_is_live` says that the panel is known to be running the chosen timing still.
         """
-        settings = backlight.settings
-        dark = self.dark
-        if dark is None:
-            # A dark level is saved only where the board starts at it, and has never been lit.
-            first = settings.first_brightness
-            dark = settings.is_dark(first) and self.brightness == first
-        share = share_asked(self.brightness, self.max_brightness, dark)
-        backlight.brightness = level_of(settings, share)
+        backlight.brightness = self._level_on(backlight.settings)
         backlight.memory.lit_before = self._lit_before
         backlight.learned = self.learned
         backlight.memory.dims = self.dims
@@ -101,6 +97,16 @@ class Choices(BaseModel):
         claim = self.strobe and Timing(*self.strobe)
         if claim and backlight.scale.dimming.keeps_claim(claim, timing_is_live):
             backlight.scale.timing = claim
+
+    def _level_on(self, settings: BacklightSettings) -> int:
+        """The level on another scale. Darkness is never restored from a file."""
+        first = settings.first_brightness
+        starts_dark = settings.is_dark(first) and self.brightness == first
+        dark = starts_dark if self.dark is None else self.dark
+        if dark and not self._running:
+            # It was saved by a board that starts dark and had never been lit, so nobody chose it.
+            return first
+        return level_of(settings, share_asked(self.brightness, self.max_brightness, dark))
 
 
 class _StateFile(BaseModel):

@@ -1,6 +1,6 @@
 """What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and recent flashes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -59,6 +59,7 @@ class ThisBoot(OldThisBoot):
         folder = this_boot(runtime_dir) if runtime_dir else None
         self._backlights = Records(folder / "memory" if folder else None, _BacklightRecord)
         self._chips = Records(folder / "flashes" if folder else None, _ChipRecord)
+        self._stops: dict[str, Callable[[], None]] = {}
 
     @property
     def lineup(self) -> Lineup:
@@ -96,12 +97,15 @@ class ThisBoot(OldThisBoot):
             for chip in settings.chip
         }
         note = partial(self._note, name, chips, memory)
-        memory.noted.listen(note)
+        self._stop_following(name)
+        self._stops[name] = memory.noted.listen(note)
         note()
 
     def forget_succeeded(self, board: Mapping[str, BacklightSettings]) -> None:
         """Keep only the records of this board's backlights and chips, and of a few that left."""
         now = lineup_of(board)
+        for name in self._stops.keys() - now.keys():
+            self._stop_following(name)
         waiting = still_waiting(now, self.lineup)
         for name, key in waiting.items():
             self._backlights.put(key, self._backlights[name])
@@ -109,6 +113,10 @@ class ThisBoot(OldThisBoot):
         in_use = {place for places in now.values() for place in places}
         left = [place for place in self._chips if place not in in_use]
         self._chips.keep_only({*in_use, *left[-MOST_WAITING:]})
+
+    def _stop_following(self, name: str) -> None:
+        if stop := self._stops.pop(name, None):
+            stop()
 
     def _note(
         self, name: str, chips: Mapping[str, tuple[list[Flashes], float]], memory: Memory

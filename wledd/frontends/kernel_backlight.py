@@ -51,6 +51,19 @@ class KernelBacklight:
         # As last read or written. Only a difference is a request.
         self._level, self._power = 0, True
         self._share: float | None = None
+        self._last_news = News()
+
+    def go_on_from(self, earlier: "KernelBacklight", news_was_lost: bool) -> None:
+        """Succeed another on the same device, so that a write between the two is still news.
+
+        `news_was_lost` says that nobody took the result of that one's last exchange.
+        """
+        lost = earlier._last_news if news_was_lost else News()
+        self._inode = earlier._inode
+        self._level = earlier._level if lost.share is None else -1
+        self._power = earlier._power if lost.power is None else not lost.power
+        self.announces_power = earlier.announces_power
+        self.owes_scale = self.announces_power and self._scale is not None
 
     def stands_for(self, share: float) -> None:
         """A level that came from the device is never converted back, so nothing can drift."""
@@ -92,6 +105,7 @@ class KernelBacklight:
             min(level / maximum, 1) if level != self._level else None,
             power if power != self._power else None,
         )
+        self._last_news = news
         self._level, self._power = level, power
         if news.share is None and wanted.share != self._share:
             # Only 0 becomes 0, since 0 may mean off.

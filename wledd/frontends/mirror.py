@@ -6,6 +6,7 @@ ours. Under width dimming the device is the panel driver's own, and its level is
 
 import asyncio
 import logging
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from wledd.base.events import Throttle, post
 from wledd.core._causes import Cause
 from wledd.core._dimming import Width
 from wledd.core._levels import level_of, share_asked
+from wledd.core._stall_watch import PATIENCE_S
 from wledd.core.backlight import Backlight
 from wledd.core.worker import Submit
 from wledd.frontends.kernel_backlight import KernelBacklight, News, Shown
@@ -26,6 +28,10 @@ _WRITE_INTERVAL_S = 0.02
 _POLL_S = 0.5
 # At boot, udev may be yet to hand over the chip's bus.
 _LOOKS_AT_A_SILENT_CHIP = 40
+
+
+def _at_once(job: Callable[[], None]) -> None:
+    job()
 
 
 class _Slider:
@@ -44,7 +50,8 @@ class _Slider:
 
     def share_for(self, brightness: float) -> float:
         """The share of the device's maximum that stands for a brightness."""
-        return brightness / self._backlight.settings.max_brightness
+        settings = self._backlight.settings
+        return 0 if settings.is_dark(brightness) else brightness / settings.max_brightness
 
     def brightness_for(self, share: float) -> int:
         """The other way round. Only 0 becomes 0, so that a slider never seems to stick there."""
@@ -85,10 +92,13 @@ class _PulseWidth(_Slider):
         self._backlight.take_runtime_width(brightness)
 
     def written(self, shown: Shown) -> None:
-        # A panel driver may be slow, and must not bunch flashes.
-        if shown.share > self._share_written:
-            self._backlight.renderer.flash_limit.note_shown_late()
-        self._share_written = shown.share
+        limit = self._backlight.renderer.flash_limit
+        limit.note_width_written(self._backlight.scale.brightness_of(shown.share))
+        if shown.share <= self._share_written or shown.may_rise:
+            if shown.share > self._share_written:
+                # A panel driver may be slow, and must not bunch flashes.
+                limit.note_shown_late()
+            self._share_written = shown.share
 
 
 class Mirror:
@@ -120,12 +130,13 @@ class Mirror:
         self._uevents = Uevents("backlight", self._on_uevent)
         self._write_back = Throttle(self.sync, _WRITE_INTERVAL_S)
         self._stops = [event.listen(self._on_change) for event in self._role.events]
+        if earlier := backlight.memory.mirrors.pop(name, None):
+            # On the thread, where it comes after the earlier mirror's last exchange.
+            (submit or _at_once)(partial(self._device.go_on_from, *earlier))
         self.sync()
 
     def close(self) -> None:
-        # A successor would take a write that has not been read yet for the device's default.
-        if not (self._submit or self._problem):
-            self.sync()
+        self._backlight.memory.mirrors[self._name] = (self._device, self._busy)
         self._closed = True
         for stop in self._stops:
             stop()
@@ -143,6 +154,7 @@ class Mirror:
         self._busy, self._sent = True, self._state()
         if self._submit:
             self._submit(partial(self._exchange_on_thread, self._sent[0]))
+            self._set_timer(PATIENCE_S, self._on_stall)
         else:
             self._take(self._device.exchange(self._sent[0]))
 
@@ -165,7 +177,7 @@ class Mirror:
         if self._closed:
             return
         backlight = self._backlight
-        if self._sent:
+        if self._sent and not news.problem and news.share is None:
             self._role.written(self._sent[0])
         if news.share is not None:
             brightness = self._role.brightness_for(news.share)
@@ -184,7 +196,16 @@ class Mirror:
         if self._stale or news.share is not None or news.power is not None:
             self.sync()
         elif not self._kernel_will_tell():
-            self._timer = self._loop.call_later(_POLL_S, self.sync)
+            self._set_timer(_POLL_S, self.sync)
+
+    def _set_timer(self, delay_s: float, action: Callable[[], None]) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(delay_s, action)
+
+    def _on_stall(self) -> None:
+        log.warning("%s: cannot mirror %s: its driver is stuck", self._backlight.name, self._folder)
+        self._backlight.set_sensor_failed("pulse width", self._role.makes_light)
 
     def _follow_panel(self, news: News) -> None:
         if not news.awaits_panel:
