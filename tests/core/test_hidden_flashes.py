@@ -10,6 +10,7 @@ from tests.core.test_flashes import Eye
 from tests.rig import refuse
 from wledd.core.backlight import Cap
 from wledd.core.refusals import NotNow
+from wledd.frontends.dbus.inspection import Inspection
 
 pytestmark = pytest.mark.looptime
 
@@ -160,4 +161,32 @@ async def test_a_narrowing_that_did_not_get_through_hides_no_flash(rig, mirror):
     await rig.wait(1)
     eye = Eye(rig, 4)
     await eye.shake(lambda on: light.set_balance(0 if on else 0.8))
+    assert eye.most_in_a_second == 3
+
+
+async def test_a_lower_limit_does_not_wait_on_a_dim_chip_that_has_just_flashed(rig):
+    light = await rig.start(board(WIRED, default_brightness=900))
+    await rig.wait(2)
+    for on in (False, True) * 3 + (False,):
+        light.set_power(on)
+        await rig.wait(0.01)
+    await rig.set(90)
+    light.set_power(True)
+    await rig.wait(0.01)
+    assert rig.ma > 4
+    await rig.reload(board(WIRED | {"max_current_ma": 2}))
+    await rig.wait(0.1)
+    assert rig.ma <= 2
+
+
+async def test_the_dip_of_trying_the_latch_is_a_flash(rig):
+    light = await rig.start(board(MP3314A, strobe=WIDTH, mirror="dsi", default_brightness=1000))
+    rig.model.latches_on_high_byte = False
+    await rig.wait(3)
+    eye = Eye(rig, 4)
+    await Inspection(light).methods()["TryLatch"].call(1000)
+    await watch(eye, 0.04)
+    await rig.set(999)
+    await watch(eye, 0.04)
+    await blink(eye, 500, 1000, 6)
     assert eye.most_in_a_second == 3

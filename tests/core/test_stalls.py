@@ -80,3 +80,26 @@ async def test_a_cap_behind_a_stuck_panel_driver_is_not_called_in_force(rig):
     rig.thread_delays_s.clear()
     await rig.wait(10)
     assert (rig.ma, light.status.in_force) == (approx(0.8, abs=0.01), True)
+
+
+@pytest.mark.parametrize("after_s", [0.05, 1, 2.4])
+async def test_a_bus_that_sticks_just_after_a_request_is_noticed_within_3_s(rig, after_s):
+    light = await rig.start(board())
+    await rig.wait(5)
+    await rig.set(1000)
+    await rig.wait(after_s)
+    rig.thread_delays_s["i2c"] = 10
+    light.set_cap("heat", Cap(200, "thermal", protective=True), 0)
+    await rig.wait(3)
+    assert (light.status.health, light.status.in_force) == ("offline", False)
+
+
+async def test_a_reload_keeps_the_cap_of_a_battery_that_is_slow_to_be_read(rig):
+    battery = {"on_battery_percent": 40, "interval_ms": 100}
+    await rig.start(board(battery=battery, default_brightness=1000))
+    rig.simulation._set_battery(80, discharging=True)
+    await rig.wait(3)
+    rig.thread_delays_s["battery"], seen = 4, rig.watch()
+    await rig.reload(board(battery=battery, steps=5))
+    await rig.wait(6)
+    assert max(seen) == approx(8, abs=0.02)

@@ -53,6 +53,7 @@ class CarryOver:
         memory.dark &= settings.dark_reasons
         memory.overridden &= settings.dark_reasons
         memory.idle_s = memory.idle_s if settings.idle else 0.0
+        memory.battery_cap = memory.battery_cap if settings.battery else None
         memory.mirrors = {k: v for k, v in memory.mirrors.items() if k == settings.mirror}
         return memory
 

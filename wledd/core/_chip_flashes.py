@@ -101,7 +101,8 @@ class ChipFlashes:
     def may_be_asked_from_s(self, most: int) -> float:
         """When it may be asked what it shows. To ask wakes it, which may light one that is dark."""
         left_dark = all(each.fallen and each.trough == 0 for each in self._counters if each.times_s)
-        return self.room_from_s(most) if self._wakes_lit and left_dark else -math.inf
+        asking_lights_it = self._wakes_lit and left_dark and not self._chip.most_ma
+        return self.room_from_s(most) if asking_lights_it else -math.inf
 
     def note_sent(self, frame: Frame, level: float, now_s: float) -> None:
         """This frame is going to the chip."""
@@ -137,6 +138,12 @@ class ChipFlashes:
         for counter, light in zip(self._counters, lights, strict=False):
             counter.see_blink(light, self._full_ma, now_s)
         self._counts_changed.emit()
+
+    def note_possible_fall(self) -> None:
+        """The light may have fallen by any amount, so that the next frame may be a rise."""
+        now_s = self._loop.time()
+        self.count_sent(now_s)
+        self._count(_DARK, now_s)
 
     def note_shown_at(self, when_s: float) -> None:
         """The newest flash is not dated by a frame's report, and may show as late as this."""

@@ -123,6 +123,11 @@ class FlashLimit(OldFlashLimit):
         for chip in self._chips:
             chip.note_blink()
 
+    def note_possible_fall(self) -> None:
+        """The chips have been written beside their frames, in a way that may have dimmed them."""
+        for chip in self._chips:
+            chip.note_possible_fall()
+
     def note_shown_late(self, lasts_s: float = 0) -> None:
         """A wider pulse or the chips' own flash has only now got through. Date it from its end."""
         for chip in self._chips:

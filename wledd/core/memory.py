@@ -90,6 +90,9 @@ class Memory:
     roused_at_s: float = -math.inf
     """When someone last woke it, which keeps a dark period lit for a while."""
 
+    battery_cap: tuple[float, str] | None = None
+    """The percent and the reason that the battery last gave, which stand until it is next read."""
+
     mirrors: dict[str, Any] = field(default_factory=dict)
     """What a mirror that has been closed last knew of its device, by the device's name."""
 
@@ -123,5 +126,6 @@ class Memory:
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},
             roused_at_s=min((each.roused_at_s for each in earlier), default=-math.inf),
+            battery_cap=min(filter(None, (each.battery_cap for each in earlier)), default=None),
             mirrors={name: last for each in earlier for name, last in each.mirrors.items()},
         )

@@ -39,10 +39,12 @@ class _Limit(Sampler[T]):
         self._admit_light()
 
     def _limit(self, percent: float, reason: str, protective: bool) -> None:
-        level = cap_of(self.backlight.settings, self.backlight.scale.curve, percent)
-        cap = Cap(level, reason, protective) if percent < 100 else None
-        self.backlight.set_cap(self.kind, cap)
+        self._set_cap(percent, reason, protective)
         self._admit_light()
+
+    def _set_cap(self, percent: float, reason: str, protective: bool) -> None:
+        level = cap_of(self.backlight.settings, self.backlight.scale.curve, percent)
+        self.backlight.set_cap(self.kind, Cap(level, reason, protective) if percent < 100 else None)
 
     def _admit_light(self) -> None:
         if self._patience:
@@ -87,6 +89,9 @@ class BatteryLimit(_Limit[tuple[float, bool]]):
             settings.on_battery_percent, settings.low_charge_percent, settings.low_battery_percent
         )
         super().__init__(backlight, read, settings.interval_ms)
+        if last := backlight.memory.battery_cap:
+            self._set_cap(*last, protective=False)
 
     def on_value(self, value: tuple[float, bool]) -> None:
-        self._limit(*self._policy.cap(*value), protective=False)
+        cap = self.backlight.memory.battery_cap = self._policy.cap(*value)
+        self._limit(*cap, protective=False)

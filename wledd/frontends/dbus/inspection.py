@@ -63,6 +63,8 @@ class Inspection:
             written += [chip.runner] * chip.settings.readable
             raise DBusError(ERROR + "IOError", f"{chip.label}: {error}") from None
         finally:
+            if written:
+                self._light.renderer.flash_limit.note_possible_fall()
             delay_s = ms / 1000 if written else 0
             asyncio.get_running_loop().call_later(delay_s, self._latch, written)
         if not written:
