@@ -210,3 +210,10 @@ async def test_of_two_eyes_on_trial_the_first_to_pass_stays_lit(rig):
     rig.sim.after_operation = lambda line: seen.add(min(eyes(rig)) > 0)
     await rig.wait(1)
     assert seen == {True}
+
+
+@pytest.mark.parametrize(("strings", "balance"), [([1, 2], 1), ([5, 6], -1)])
+async def test_a_chip_with_one_eyes_strings_has_no_balance(rig, strings, balance):
+    light = await rig.start(board(HEADSET | {"strings": strings}, strobe=STROBE))
+    with pytest.raises(Unsupported, match="both eyes"):
+        light.set_balance(balance)

@@ -68,3 +68,13 @@ async def test_the_timing_is_not_a_clients_to_claim(rig):
     light = await start(rig)
     with pytest.raises(Unsupported, match="panel driver"):
         light.set_strobe(90, 100)
+
+
+async def test_a_request_for_a_lit_0_ends_the_dark_of_a_runtimes_0(rig, device):
+    light = await start(rig)
+    device.write_text("0\n")
+    await rig.wait(1)
+    assert (light.brightness, rig.ma) == (0, 0)
+    light.set_brightness(0, "dbus")
+    await rig.wait(1)
+    assert int(device.read_text()) == 1

@@ -178,7 +178,8 @@ class Settings(I2cSettings):
 
     @property
     def pulses_each_eye(self) -> bool:
-        return bool(self.pwm1 and self.pwm2)
+        # With one half's strings alone, a balance could darken all that there is.
+        return bool(self.pwm1 and self.pwm2) and min(self.strings) <= 3 < max(self.strings)
 
     @property
     def comes_on_bright(self) -> bool:

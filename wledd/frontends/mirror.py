@@ -17,6 +17,7 @@ from wledd.core._dimming import Width
 from wledd.core._levels import level_of, share_asked
 from wledd.core._stall_watch import PATIENCE_S
 from wledd.core.backlight import Backlight
+from wledd.core.request import Request
 from wledd.core.worker import Submit
 from wledd.frontends.kernel_backlight import KernelBacklight, News, Shown
 
@@ -130,6 +131,10 @@ class Mirror:
         self._uevents = Uevents("backlight", self._on_uevent)
         self._write_back = Throttle(self.sync, _WRITE_INTERVAL_S)
         self._stops = [event.listen(self._on_change) for event in self._role.events]
+        self._stops.append(backlight.asked.listen(self._on_request))
+        self._was_zeroed = False
+        """Whether the device holds a 0 that someone else wrote."""
+
         if earlier := backlight.memory.mirrors.pop(name, None):
             # On the thread, where it comes after the earlier mirror's last exchange.
             (submit or _at_once)(partial(self._device.go_on_from, *earlier))
@@ -166,6 +171,13 @@ class Mirror:
         if name in (self._name, ""):
             self.sync()
 
+    def _on_request(self, request: Request) -> None:
+        # A lit level 0 has a width, so to ask for it must end the dark of a runtime's 0.
+        if self._was_zeroed:
+            self._was_zeroed = False
+            self._device.stands_for(0)
+            self._write_back.request()
+
     def _on_change(self) -> None:
         if not self._problem and self._state() != self._sent:
             self._write_back.request()
@@ -182,7 +194,9 @@ class Mirror:
         if news.share is not None:
             brightness = self._role.brightness_for(news.share)
             self._device.stands_for(self._role.share_for(brightness))
+            self._was_zeroed = False
             self._role.take(brightness)
+            self._was_zeroed = news.share == 0
         if news.power is not None:
             backlight.set_power(news.power)
         if not backlight.settings.display:
