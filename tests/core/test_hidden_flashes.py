@@ -190,3 +190,19 @@ async def test_the_dip_of_trying_the_latch_is_a_flash(rig):
     await watch(eye, 0.04)
     await blink(eye, 500, 1000, 6)
     assert eye.most_in_a_second == 3
+
+
+async def test_a_runtime_that_fades_two_tied_eyes_above_a_cap_is_not_made_to_flicker(rig):
+    rig.thread_delays_s["mirror"] = 0.011
+    left = board(MP3314A, name="left", strobe=WIDTH, mirror="left")
+    await rig.start(left + board(OTHER_EYE, strobe=WIDTH, mirror="right", follows="left"))
+    for light in rig.registry.backlights.values():
+        light.set_cap("battery", Cap(400, "battery"))
+    await rig.wait(3)
+    eye = Eye(rig, 4)
+    for level in range(600, 900, 15):
+        for name in ("left", "right"):
+            device = rig.folder / "sim/backlight" / name
+            (device / "brightness").write_text(f"{4095 * level // 1000}\n")
+        await watch(eye, 0.066)
+    assert eye.flashes_s == []

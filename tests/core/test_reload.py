@@ -258,10 +258,11 @@ async def test_with_no_flash_limit_a_reload_still_keeps_a_width_under_its_hold(r
 
 
 @pytest.mark.looptime
-async def test_a_slow_request_does_not_put_off_a_cap_under_the_level_that_was_found(rig):
+@pytest.mark.parametrize("fades", [{"fade_ms": 200}, {"fade_ms": 9000, "limit_fade_ms": 200}])
+async def test_a_slow_fade_does_not_put_off_a_cap_under_the_level_that_was_found(rig, fades):
     await rig.start(board(default_brightness=900))
     rig.simulation._put("battery/status", "Discharging")
-    light = await rig.reload(board(fade_ms=200, battery={"on_battery_percent": 40}))
+    light = await rig.reload(board(battery={"on_battery_percent": 40}, **fades))
     await rig.wait(0.03)
     light.set_brightness(800, "dbus", 60_000)
     await rig.wait(0.3)

@@ -103,3 +103,15 @@ async def test_a_reload_keeps_the_cap_of_a_battery_that_is_slow_to_be_read(rig):
     await rig.reload(board(battery=battery, steps=5))
     await rig.wait(6)
     assert max(seen) == approx(8, abs=0.02)
+
+
+async def test_after_a_restart_a_lit_eye_gets_its_limit_though_its_partners_bus_is_stuck(rig):
+    await rig.start(eyes(20))
+    await rig.stop()
+    rig.thread_delays_s["i2c-2"] = 10
+    light = await rig.start(eyes(5))
+    await rig.wait(3)
+    assert (eyes_ma(rig)[0], light.status.health) == (approx(5, abs=0.02), "degraded")
+    rig.thread_delays_s.clear()
+    await rig.wait(30)
+    assert eyes_ma(rig) == approx([5, 5], abs=0.02)

@@ -78,3 +78,13 @@ async def test_a_request_for_a_lit_0_ends_the_dark_of_a_runtimes_0(rig, device):
     light.set_brightness(0, "dbus")
     await rig.wait(1)
     assert int(device.read_text()) == 1
+
+
+async def test_a_rise_just_after_an_eye_is_trimmed_off_is_not_lost(rig):
+    light = await start(rig, MP3314A, MP3314A | {"i2c_bus": 2}, default_brightness=100)
+    rig.job_delay_s = 0.01
+    light.set_balance(1)
+    await rig.wait(0.002)
+    light.set_brightness(900, "test")
+    await rig.wait(1)
+    assert max(rig.models[1].currents_ma().values()) == approx(3.6, abs=0.01)

@@ -6,7 +6,7 @@ from enum import StrEnum
 class Cause(StrEnum):
     """The way by which a request came. Each value is the word in the D-Bus signal `Changed`.
 
-    A cause decides only whether a request counts as a user's choice. No cause lifts a limit.
+    A cause decides only whose request it is: a user's, or wledd's own. No cause lifts a limit.
     """
 
     DBUS = "dbus"

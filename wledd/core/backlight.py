@@ -160,7 +160,8 @@ class Backlight(OldBacklight):
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         if is_shown:
             self.renderer.leave_to_runtime(value)
-        else:
+        elif cause not in (Cause.MIRROR, Cause.AUTO):
+            # Those two can come with each write of a runtime's, as from the other eye's mirror.
             self.renderer.take_from_runtime()
         previous = self.brightness
         if not blanks:

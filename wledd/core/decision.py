@@ -28,6 +28,9 @@ class Wish(NamedTuple):
     at_once: bool
     """Whether the chips must skip their own ramp."""
 
+    waits_for_all: bool = True
+    """Whether chips that go together are left as they are until each has been reached."""
+
 
 class _Chip(Protocol):
     """What is read of a `Chip`, whose docstrings say what each means."""
@@ -70,7 +73,9 @@ def decide(scale: Scale, wish: Wish, chips: Sequence[_Chip]) -> list[Frame] | No
         if chip.state is State.OFFLINE and chip.can_cut
         if index in too_bright or chip.most_ma is None
     ]
-    return share_out(outputs, seen, chips, scale.settings.chips_go_together, cut)
+    return share_out(
+        outputs, seen, chips, scale.settings.chips_go_together, cut, wish.waits_for_all
+    )
 
 
 def share_out(
@@ -79,6 +84,7 @@ def share_out(
     chips: Sequence[_Chip],
     together: bool,
     cut: Collection[int] = (),
+    waits_for_all: bool = True,
 ) -> list[Frame] | None:
     """Give each chip its output, or darkness if it may not be lit, for its own sake or a partner's.
 
@@ -91,7 +97,7 @@ def share_out(
             # An eye that balance has trimmed to nothing must come back too, for the other's sake.
             wanted = [any(wanted)] * len(chips)
             held = [True] * len(chips)
-        elif any(chip.state is State.STARTING for chip in chips):
+        elif waits_for_all and any(chip.state is State.STARTING for chip in chips):
             return None
         elif any(chip.state in UNPROVEN and on for chip, on in zip(chips, wanted, strict=True)):
             # A chip that has failed goes first. If it fails again, the other eye sees no flash.

@@ -43,6 +43,9 @@ class FlashLimit(OldFlashLimit):
         self.holding = False
         """Whether a rise is being held back."""
 
+        self.obeyed = True
+        """False if a chip had yet to follow its last frame. Until it has, `level` only falls."""
+
         self.level = math.inf
         """The brightness that has been let through. A mirror that sets a pulse width shows this."""
 
@@ -70,7 +73,7 @@ class FlashLimit(OldFlashLimit):
             self.may_widen = True
             return frames
         pairs = list(zip(self._chips, frames, strict=True))
-        obeyed = all(chip.obeys(frame) for chip, frame in pairs)
+        obeyed = self.obeyed = all(chip.obeys(frame) for chip, frame in pairs)
         if not obeyed:
             # What such a chip's LEDs show cannot be counted, so they must get no wider pulses.
             level = min(level, self.level)

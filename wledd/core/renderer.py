@@ -201,12 +201,12 @@ class Renderer:
             self.moved.emit()
 
     def on_chip_change(self) -> None:
-        """A chip has reported. If any is in trouble, or just out of it, decide again."""
+        """A chip has reported. Decide again if any is in trouble, just out of it, or behind."""
         chips = self.supervisor.chips
         self._motion.ramps = all(chip.runner.driver.ramping for chip in chips)
         troubled = any(chip.state is not State.READY for chip in chips)
         was_troubled, self._was_troubled = self._was_troubled, troubled
-        if troubled or was_troubled or not self._has_drawn:
+        if troubled or was_troubled or not (self._has_drawn and self.flash_limit.obeyed):
             self.draw()
         else:
             self.changed.emit()
@@ -220,6 +220,7 @@ class Renderer:
             guard=self.guard.at(now_s),
             final_guard=self._caps.protective_limit,
             at_once=self._motion.at_once,
+            waits_for_all=not self._is_lit_beside_a_stuck_bus(),
         )
         if frames := decide(self._scale, wish, self.supervisor.chips):
             frames = self.flash_limit.admit(frames, wish.brightness, self.cause, now_s)
@@ -233,13 +234,20 @@ class Renderer:
         if len(chips) > 1 and not self._scale.settings.chips_go_together:
             return True
         starting = [chip for chip in chips if chip.state is State.STARTING]
-        if not starting:
+        if not starting or self._is_lit_beside_a_stuck_bus():
             self._fade_from_found()
-        elif not self._chips_asked:
+            return True
+        if not self._chips_asked:
             self._chips_asked = True
             for chip in starting:
                 chip.runner.poll()
-        return not starting
+        return False
+
+    def _is_lit_beside_a_stuck_bus(self) -> bool:
+        """Whether a lit chip waits only for ones that have stalled before their first answer."""
+        chips = self.supervisor.chips
+        starting = [chip.stalled for chip in chips if chip.state is State.STARTING]
+        return bool(starting) and all(starting) and any(chip.lit or chip.found for chip in chips)
 
     def _fade_from_found(self) -> None:
         scale = self._scale
@@ -252,11 +260,13 @@ class Renderer:
             return
         share = max(scale.peak_ma(n, output) / scale.full_ma(n) for n, output in enumerate(found))
         if (level := scale.dimming.level_of_amplitude(share)) is not None:
-            now_s, fade_s = self._loop.time(), scale.settings.fade_ms / 1000
+            now_s = self._loop.time()
+            fade_s = scale.settings.fade_ms / 1000
+            cap_s = min(fade_s, scale.settings.limit_fade_ms / 1000)
             self._motion.start_from(level, limit)
             # The level found may be above a cap, which a slower request must not then put off.
             for holder, cap in self._caps.items():
-                self._motion.set_ceiling(holder, self._caps.level(cap), now_s, fade_s)
+                self._motion.set_ceiling(holder, self._caps.level(cap), now_s, cap_s)
             self._motion.go(target, now_s, fade_s)
 
     def _on_went_dark(self) -> None:
