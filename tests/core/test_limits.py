@@ -282,3 +282,14 @@ async def test_two_backlights_that_become_one_keep_the_lower_derating(rig):
     await rig.wait(1.1)
     light = await rig.reload(board(MP3318, second))
     assert (light.status.limit, light.status.limit_reason) == (150, "over-temperature")
+
+
+async def test_a_limit_lowered_after_a_kill_does_not_wait_for_a_falling_ramp(rig):
+    await rig.start(board(SLOW_RAMP))
+    await rig.set(1000)
+    await rig.wait(3)
+    await rig.set(100)
+    await rig.kill()
+    await rig.start(board(SLOW_RAMP | {"max_current_ma": 10}))
+    await rig.wait(0.01)
+    assert 0 < rig.ma <= 10

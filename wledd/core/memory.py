@@ -44,6 +44,9 @@ class History:
     flashes: list[Flashes] = field(default_factory=lambda: [Flashes() for _ in range(WAYS_SEEN)])
     """One for each eye that the chip pulses, or for each duty that a panel may be running."""
 
+    may_ramp_from_ma: float = 0.0
+    """The limit that an earlier daemon had. If that was killed, a ramp may be falling from it."""
+
 
 class Derated(NamedTuple):
     """The cap that a fault has put on a backlight."""

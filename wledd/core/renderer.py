@@ -99,6 +99,7 @@ class Renderer:
         """Begin to draw, at the target."""
         self._running = True
         self._jump()
+        self._motion.at_once = self._may_be_ramping_above_limit()
         ask_s = self.flash_limit.may_ask_from_s()
         if ask_s > self._loop.time():
             self.awaited.add(self.flash_limit)
@@ -106,6 +107,15 @@ class Renderer:
             self.move("start")
         else:
             self._begin()
+
+    def _may_be_ramping_above_limit(self) -> bool:
+        """Whether the limit is lower than the last daemon's. Registers do not show a ramp."""
+        lowered = False
+        for chip in self._scale.settings.chip:
+            history = self._memory.history(chip)
+            lowered |= history.may_ramp_from_ma > chip.max_current_ma
+            history.may_ramp_from_ma = 0.0
+        return lowered
 
     def _begin(self) -> None:
         if self._running:
@@ -263,7 +273,9 @@ class Renderer:
             now_s = self._loop.time()
             fade_s = scale.settings.fade_ms / 1000
             cap_s = min(fade_s, scale.settings.limit_fade_ms / 1000)
+            at_once = self._motion.at_once
             self._motion.start_from(level, limit)
+            self._motion.at_once |= at_once
             # The level found may be above a cap, which a slower request must not then put off.
             for holder, cap in self._caps.items():
                 self._motion.set_ceiling(holder, self._caps.level(cap), now_s, cap_s)

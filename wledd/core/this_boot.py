@@ -41,11 +41,12 @@ class _BacklightRecord(BaseModel):
 
 
 class _ChipRecord(BaseModel):
-    """A chip's recent flashes, for each way that it may be seen."""
+    """A chip's recent flashes, for each way that it may be seen, and its `max_current_ma`."""
 
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
     counts: list[_Count] = Field(min_length=WAYS_SEEN, max_length=WAYS_SEEN)
+    limit_ma: _NotNegative = 0.0
 
 
 class ThisBoot(OldThisBoot):
@@ -84,6 +85,8 @@ class ThisBoot(OldThisBoot):
             # Only a ramp can still be under way. A later time would keep the light dark.
             latest_s = now_s + chip.ramp_s_per_code * len(chip.ladder().codes)
             counts = self._chips[chip.place]["counts"]
+            if chip.ramp_s_per_code:
+                memory.history(chip).may_ramp_from_ma = self._chips[chip.place]["limit_ma"]
             for counter, (times_s, trough) in zip(
                 memory.history(chip).flashes, counts, strict=True
             ):
@@ -93,7 +96,11 @@ class ThisBoot(OldThisBoot):
     def follow(self, name: str, settings: BacklightSettings, memory: Memory) -> None:
         """Put a backlight on record, now and whenever its memory changes."""
         chips = {
-            chip.place: (memory.history(chip).flashes, settings.full_light_ma(chip))
+            chip.place: (
+                memory.history(chip).flashes,
+                settings.full_light_ma(chip),
+                chip.max_current_ma,
+            )
             for chip in settings.chip
         }
         note = partial(self._note, name, chips, memory)
@@ -119,7 +126,7 @@ class ThisBoot(OldThisBoot):
             stop()
 
     def _note(
-        self, name: str, chips: Mapping[str, tuple[list[Flashes], float]], memory: Memory
+        self, name: str, chips: Mapping[str, tuple[list[Flashes], float, float]], memory: Memory
     ) -> None:
         record = {
             "power": "power" not in memory.dark,
@@ -128,5 +135,6 @@ class ThisBoot(OldThisBoot):
             "chips": tuple(chips),
         }
         self._backlights.put(name, record)
-        for place, (counters, full_ma) in chips.items():
-            self._chips.put(place, {"counts": [each.record(full_ma) for each in counters]})
+        for place, (counters, full_ma, limit_ma) in chips.items():
+            counts = [each.record(full_ma) for each in counters]
+            self._chips.put(place, {"counts": counts, "limit_ma": limit_ma})
