@@ -103,6 +103,10 @@ class Panel:
         self.on_disk = lit_levels(table.scale)
         """What a kill may bring back. Until a first save, it may be another's by the name."""
 
+        self.on_earlier_scales = []
+        """A new scale is no choice, so the file may keep the level on any since the last one."""
+
+        self.has_chosen = False
         self.balances_on_disk = {0.0}
         self.name_is_on_disk = False
 
@@ -123,6 +127,9 @@ class Panel:
         old, new = self.table.scale, table.scale
         self.name_is_on_disk &= table.name == self.table.name
         self.table = table
+        if old != new:
+            self.on_earlier_scales.append((self.on_disk, old))
+            self.has_chosen = False
         self.last_lit = converted(self.last_lit, old, new)
         self.on_disk = converted(self.on_disk, old, new)
         self.move(Range.of(0) if self.blanked else converted(self.level, old, new))
@@ -210,8 +217,10 @@ class Expected:
 
     def request(self, panel, level, during_s):
         for each in self.group_of(panel):
+            before = each.level
             each.blanked = is_dark(level.high, panel.table.scale)
             each.take(converted(level, panel.table.scale, each.table.scale))
+            each.has_chosen = each.level != before
             each.dim = None
             each.idleness.rouse(during_s)
 
@@ -220,6 +229,8 @@ class Expected:
             panel.on_disk = panel.last_lit
             panel.balances_on_disk = set(panel.balances)
             panel.name_is_on_disk = True
+            if panel.has_chosen:
+                panel.on_earlier_scales.clear()
 
     def reload(self, file, during_s):
         if file == self.file:
@@ -252,6 +263,9 @@ class Expected:
         # The simulated screen is on at every start.
         self.screen_on = True
         self._succeed(file, during_s)
+        for panel in self.running:
+            for levels, scale in panel.on_earlier_scales:
+                panel.move(panel.level | converted(levels, scale, panel.table.scale))
         self._tie(before, restarted=True, now_s=during_s.high)
 
     def _tables(self):

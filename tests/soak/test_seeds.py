@@ -22,3 +22,12 @@ def test_the_rig_shows_what_users_asked_for(board):
 )
 def test_the_real_daemon_shows_what_users_asked_for(board, seed):
     on_daemon(board, seed, steps=15)
+
+
+@pytest.mark.parametrize(
+    ("board", "seed"),
+    [("mp3318-slow", 641234704), ("mp3312l-pwm", 641236882)],
+    ids=["a ramp over a lower limit", "a backlight kept in memory"],
+)
+def test_seeds_that_the_soak_found(board, seed):
+    on_rig(board, seed)

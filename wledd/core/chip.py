@@ -241,6 +241,11 @@ class Chip:
     def stop_following(self) -> None:
         """Stop the timers and ignore further reports, but leave the runner open."""
         self._closed = True
+        # The runner may live on for long, and must not keep the whole backlight in memory.
+        self._on_change = lambda: None
+        self.went_dark = Event()
+        self.wants_derating = Event()
+        self.fault_changed = Event()
         if self._state_timer:
             self._state_timer.cancel()
         if self._supply:
