@@ -12,6 +12,7 @@ from urllib.parse import quote, unquote
 from pydantic import BaseModel
 
 from wledd.base._files import make_folder, remove
+from wledd.base.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ class Records(Mapping[str, Record]):
             line = _first_line(file)
             self._records[key] = dict(shape.model_validate_json(line))
         except (OSError, ValueError):
-            log.warning("%s is damaged; ignoring it", file)
+            log.warning("%s is damaged; ignoring it", printable(file))
             with suppress(OSError):
                 remove(file)
 
