@@ -53,6 +53,8 @@
       "dim", "idle", "schedule", the name of a fault that derates, or the reason of a hold.
     -->
     <property name="LimitReason" type="s" access="read"/>
+    <!-- True if that cap is a hold. LimitReason is then a client's own text, whatever it says. -->
+    <property name="LimitByClient" type="b" access="read"/>
     <!-- When that cap ends, in seconds since 1970; 0 if that is not known. -->
     <property name="LimitUntil" type="d" access="read"/>
     <!--

@@ -123,6 +123,17 @@ async def test_calls_keep_their_order_behind_the_permission_check(running, peer)
     assert [reply.body[0] for reply in await asyncio.gather(*calls)] == [350, 400, 450, 500, 550]
 
 
+async def test_wledctl_does_not_take_a_holds_reason_for_its_own_dim(running, peer):
+    client = await peer()
+    (cookie,) = (await client.call("Hold", "usu", 100, "dim", 0)).body
+    running.ctl("dim", "40-")
+    assert (running.get("Limit"), running.get("LimitByClient")) == (60, False)
+    running.ctl("undim")
+    assert (running.get("Limit"), running.get("LimitByClient")) == (100, True)
+    await client.call_ok("Release", "u", cookie)
+    assert not running.get("LimitByClient")
+
+
 async def test_a_hold_ends_on_release_or_when_its_client_leaves(running, peer):
     first, second = await peer(), await peer()
     (cookie,) = (await first.call("Hold", "usu", 100, "headset-off", 0)).body

@@ -55,13 +55,16 @@ def test_a_backlight_that_idles_is_woken_and_kept_awake(bench):
     assert bench.run(bench.sensor())["result"] == "pass"
 
 
-def test_a_cap_is_kept_and_named_but_not_in_its_holders_words(bench):
+@pytest.mark.parametrize("reason", ["alice", "dim", "idle", "thermal", "peak-current"])
+def test_a_cap_is_kept_and_named_but_not_in_its_holders_words(bench, reason):
     bench = bench(board(MP3309C))
-    bench.remote.call("panel", "Hold", "usu", 500, "alice", 0)
+    cookie = bench.remote.call("panel", "Hold", "usu", 500, reason, 0)
     found = bench.run(bench.sensor())
     assert found["higher levels"] == "not tested: capped at 500 of 1000 by another program"
     assert (found["result"], found["light rises"][:4]) == ("incomplete", "pass")
     assert max(ma for _, ma in bench.history) < 10.5
+    bench.remote.call("panel", "Release", "u", cookie)
+    assert bench.light.status.limit == 1000
 
 
 def test_heat_during_the_test_is_no_fault_of_the_chip(bench):

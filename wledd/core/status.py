@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from wledd.base.events import Event, Throttle
 from wledd.core import readings
-from wledd.core.caps import Caps
+from wledd.core.caps import Cap, Caps
 from wledd.core.memory import Memory
 from wledd.core.renderer import Renderer
 from wledd.core.scale import Scale
@@ -61,6 +61,9 @@ class Status(NamedTuple):
     unsafe: list[str]
     lowest_lit: int = 0
     """The lowest brightness that is not dark."""
+
+    limit_by_client: bool = False
+    """Whether the limit is a hold, whose `limit_reason` may be any text at all."""
 
 
 class _Light(Protocol):
@@ -142,7 +145,13 @@ def status_of(light: _Light) -> Status:
         health="degraded" if health == "ok" and impaired else health,
         unsafe=light.unsafe,
         lowest_lit=settings.lowest_lit,
+        limit_by_client=_is_a_hold(light, limit),
     )
+
+
+def _is_a_hold(light: _Light, limit: Cap) -> bool:
+    holds = (cap for holder, cap in light.caps.items() if holder in light.memory.holds)
+    return any(cap._replace(brightness=light.caps.level(cap)) == limit for cap in holds)
 
 
 def _width_may_be_over(light: _Light) -> bool:

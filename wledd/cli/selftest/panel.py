@@ -38,6 +38,11 @@ _CAPS = (
 )
 
 
+def _cap_reason(state: dict[str, Any]) -> str:
+    """Why a backlight is capped, in wledd's words alone: a hold's text may read like one."""
+    return "hold" if state.get("LimitByClient") else str(state["LimitReason"])
+
+
 def cap_name(reason: str) -> str:
     return f'"{reason}"' if reason in _CAPS.split() else "another program"
 
@@ -68,6 +73,11 @@ class Panel:
         self._changed_s = -math.inf
         self._before: dict[str, dict[str, Any]] = {}
 
+    @property
+    def cap_reason(self) -> str:
+        """Why the backlight was capped at the last look, or "" if it was not."""
+        return _cap_reason(self.state)
+
     def borrow(self) -> None:
         """Auto goes off first, so that it neither moves the light nor learns from it."""
         remote = self._remote
@@ -77,13 +87,13 @@ class Panel:
             remote.set(name, "Auto", "b", False)
             before["Brightness"] = remote.get(name, "Brightness")
         self._changed_s = self._console.now()
-        if self._before[self._name]["LimitReason"] == "dim":
+        if _cap_reason(self._before[self._name]) == "dim":
             self._change("Undim")
         if not self._before[self._name]["Power"]:
             self._switch(True)
         state = remote.properties(self._name)
         # Only then, since it would also override a lid or a face, beyond the test's end.
-        if (state["DarkReason"] or state["LimitReason"]) == "idle":
+        if (state["DarkReason"] or _cap_reason(state)) == "idle":
             self._change("Wake")
         self.check()
 
@@ -123,7 +133,7 @@ class Panel:
         if finest != self._name:
             remote.call(finest, "SetBrightness", "uu", self._before[finest]["Brightness"], 0)
         for name, before in self._before.items():
-            if before["LimitReason"] == "dim":
+            if _cap_reason(before) == "dim":
                 self._pace()
                 remote.call(name, "DimTo", "u", before["Limit"])
         if own["Power"] and not self._power:
@@ -204,7 +214,7 @@ class Panel:
             way = f"; {_WAYS_TO_LIGHT[reason]}, and try again" if reason in _WAYS_TO_LIGHT else ""
             raise Obstacle(f'the backlight is held dark by "{reason}"{way}')
         if level and state["Limit"] < level.actual:
-            raise Obstacle(f"the backlight became capped by {cap_name(state['LimitReason'])}")
+            raise Obstacle(f"the backlight became capped by {cap_name(_cap_reason(state))}")
 
     def note_passing_faults(self) -> None:
         counts = self._fault_counts().items()

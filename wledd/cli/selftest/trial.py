@@ -53,7 +53,7 @@ class Trial:
         panel.borrow()
         levels = found.levels = panel.levels()
         found.doubts = self._doubts()
-        if reason := panel.state["LimitReason"]:
+        if reason := panel.cap_reason:
             limit, top = panel.state["Limit"], panel.state["MaxBrightness"]
             found.cap = f"capped at {limit} of {top} by {cap_name(reason)}"
             found.cap_by_design = reason in _CAPS_BY_DESIGN

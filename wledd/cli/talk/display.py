@@ -88,7 +88,8 @@ def _held_down(state: Record) -> str:
         return f"dark: {why_dark(state)}"
     if not (reason := state["limit_reason"]):
         return ""
-    ends = ", until input" if reason == "idle" else _until(state.get("limit_until"))
+    idle = reason == "idle" and not state.get("limit_by_client")
+    ends = ", until input" if idle else _until(state.get("limit_until"))
     return f"to {state['limit']} by {reason}{ends}" if ends else ""
 
 

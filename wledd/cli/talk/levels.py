@@ -62,7 +62,8 @@ def dim(remote: Remote, name: str, level: Level | None) -> None:
     if level and level.direction:
         state = remote.properties(name)
         top = state["MaxBrightness"]
-        shown = min(state["Brightness"], top if state["LimitReason"] == "dim" else state["Limit"])
+        dimmed = state["LimitReason"] == "dim" and not state.get("LimitByClient")
+        shown = min(state["Brightness"], top if dimmed else state["Limit"])
         value = min(max(shown + level.direction * value, state.get("LowestLit", 0), 1), top)
     remote.call(name, "DimInTurn", "it", value, _turn())
 
