@@ -210,6 +210,13 @@ def test_a_column_of_remarks_is_not_one_of_sensors(read):
     assert read("0,hall,1\n1,hall,2\n2,street,3\n", time="1", lux="3").lux == [1, 2, 3]
 
 
+def test_the_daemon_loads_the_policy_only_for_a_light_sensor():
+    script = "import sys, wledd.cli.wledd, wledd.daemon; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "wledd.settings.ambient" in modules
+    assert "wledd.policy.ambient" not in modules
+
+
 def test_the_daemon_imports_neither_recordings_nor_the_date_parser():
     script = "import sys, wledd.cli.wledd, wledd.daemon, wledd.host.ambient; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()

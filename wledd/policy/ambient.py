@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from wledd.base.events import Event
 from wledd.policy import preference
+from wledd.policy._ambient_defaults import DEFAULT_CURVE, SAMPLE_INTERVAL_S
 from wledd.policy.curves import interpolate
 from wledd.policy.evidence import Evidence, Tuning
 from wledd.policy.light import LightHistory, ScreenGlow, light_of
 from wledd.policy.preference import SAME_LIGHT, Point
 from wledd.policy.rhythm import Rhythm
 
-SAMPLE_INTERVAL_S = 0.5
-DEFAULT_CURVE: tuple[Point, ...] = ((0, 10), (10, 25), (100, 45), (1000, 70), (10000, 100))
+__all__ = ["DEFAULT_CURVE", "SAMPLE_INTERVAL_S", "AmbientPolicy", "Move"]
 
 _FIRST_FADE_S = 0.5
 _LONGEST_GLINT_S = 1.0

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from wledd.base.tables import Number, Points, Switch, Table, Text, Whole
-from wledd.policy.ambient import DEFAULT_CURVE, SAMPLE_INTERVAL_S
+from wledd.policy._ambient_defaults import DEFAULT_CURVE, SAMPLE_INTERVAL_S
 
 __all__ = ["AmbientSettings"]
 
