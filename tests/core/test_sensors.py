@@ -201,3 +201,15 @@ async def test_battery_caps_and_the_lowest_cap_wins(rig, put):
         put("bat", capacity=capacity, status=status)
         await rig.wait(0.2)
         assert light.limit == limit
+
+
+async def test_a_reload_applies_its_own_battery_cap_to_the_last_reading(rig, put):
+    put("bat", capacity=5, status="Discharging")
+    battery = {"supply": str(rig.folder / "bat"), "low_battery_percent": 0}
+    await rig.start(board(zero="off", battery=battery))
+    await rig.wait(10)
+    assert rig.ma == 0
+    (rig.folder / "bat/capacity").unlink()
+    light = await rig.reload(board(zero="off", battery=battery | {"low_battery_percent": 20}))
+    await rig.wait(10)
+    assert (light.limit, rig.ma > 0) == ((200, "low-battery"), True)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
 
 from wledd.chips.levels import OFF, Output
 from wledd.chips.pins import EnablePin
@@ -51,6 +51,9 @@ class Driver(ABC, Generic[S]):
     is then unknown, so the core calls `disconnect`, and `connect` before the next `apply`. Any
     other exception is a bug, which the core logs and treats in the same way.
     """
+
+    tells_showing: ClassVar[bool] = False
+    """Whether None from `showing` means dark, and not that the driver cannot tell."""
 
     def __init__(self, settings: S, hardware: Hardware, strobe: Strobe | None) -> None:
         self.settings = settings

@@ -25,6 +25,8 @@ T = TypeVar("T")
 class I2cDriver(Driver[S]):
     """It keeps no state of its own: `i2c_state.py` lists that, and `RegisterFile` holds it."""
 
+    tells_showing = True
+
     wake_s: ClassVar[float]
     """From the enable pin's rise until the chip answers."""
 

@@ -162,6 +162,8 @@ class Settings(ChipSettings):
 
 
 class Mp3312lPwm(Driver[Settings]):
+    tells_showing = True
+
     def __init__(self, settings: Settings, hardware: Hardware, strobe: Strobe | None) -> None:
         super().__init__(settings, hardware, strobe)
         assert settings.pwm

@@ -53,7 +53,8 @@ class CarryOver:
         memory.dark &= settings.dark_reasons
         memory.overridden &= settings.dark_reasons
         memory.idle_s = memory.idle_s if settings.idle else 0.0
-        memory.battery_cap = memory.battery_cap if settings.battery else None
+        memory.battery = memory.battery if settings.battery else None
+        memory.mirror_down = memory.mirror_down if settings.mirror else 0
         memory.mirrors = {k: v for k, v in memory.mirrors.items() if k == settings.mirror}
         return memory
 

@@ -84,7 +84,7 @@ class Memory:
     """The last of the `idle` table's times that has run out, or 0."""
 
     noted: Event[()] = field(default_factory=Event[()], compare=False)
-    """Fires when the reasons to be dark, `idle_s` or a count of flashes have changed."""
+    """Fires when something has changed that `ThisBoot` keeps through a restart."""
 
     holds: dict[Hashable, tuple[float, str]] = field(default_factory=dict)
     """Each client's hold: its share, and the text that it gave."""
@@ -93,11 +93,17 @@ class Memory:
     roused_at_s: float = -math.inf
     """When someone last woke it, which keeps a dark period lit for a while."""
 
-    battery_cap: tuple[float, str] | None = None
-    """The percent and the reason that the battery last gave, which stand until it is next read."""
+    battery: tuple[float, bool] | None = None
+    """The battery's last reading, which stands until the next: its charge, and if it discharges."""
 
     mirrors: dict[str, Any] = field(default_factory=dict)
     """What a mirror that has been closed last knew of its device, by the device's name."""
+
+    mirror_down: int = 0
+    """The inode of the mirror's device, if that was last seen with its power off."""
+
+    has_been_lit: bool = False
+    """Whether a chip has been seen lit in this boot. If so, to be dark now is wledd's own doing."""
 
     lit_before: float | None = None
     """While a request for a dark level stands, the share that it ended. `Choices` carries it."""
@@ -118,6 +124,7 @@ class Memory:
         """For a backlight that succeeds these ones. Where they differ, the dimmer wins."""
         kept = {(chip.model, chip.place) for chip in chips}
         standing = {reason for each in earlier for reason in each.dark - each.overridden}
+        batteries = [each.battery for each in earlier if each.battery]
         return cls(
             dark={reason for each in earlier for reason in each.dark},
             dim=min((each.dim for each in earlier if each.dim is not None), default=None),
@@ -129,6 +136,8 @@ class Memory:
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},
             roused_at_s=min((each.roused_at_s for each in earlier), default=-math.inf),
-            battery_cap=min(filter(None, (each.battery_cap for each in earlier)), default=None),
+            battery=min(batteries, key=lambda each: (not each[1], each[0]), default=None),
+            mirror_down=max((each.mirror_down for each in earlier), default=0),
+            has_been_lit=any(each.has_been_lit for each in earlier),
             mirrors={name: last for each in earlier for name, last in each.mirrors.items()},
         )

@@ -213,6 +213,9 @@ class Renderer:
     def on_chip_change(self) -> None:
         """A chip has reported. Decide again if any is in trouble, just out of it, or behind."""
         chips = self.supervisor.chips
+        if not self._memory.has_been_lit and any(chip.lit or chip.found for chip in chips):
+            self._memory.has_been_lit = True
+            self._memory.noted.emit()
         self._motion.ramps = all(chip.runner.driver.ramping for chip in chips)
         troubled = any(chip.state is not State.READY for chip in chips)
         was_troubled, self._was_troubled = self._was_troubled, troubled

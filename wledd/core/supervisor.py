@@ -9,7 +9,7 @@ from typing import Any
 from wledd.chips.driver import Driver
 from wledd.chips.settings import ChipSettings, GpioPin
 from wledd.core._leaving_chip import LeavingChip
-from wledd.core._stall_watch import StallWatch
+from wledd.core._stall_watch import PATIENCE_S, StallWatch
 from wledd.core.chip import Chip
 from wledd.core.life import Happening
 from wledd.core.memory import Memory
@@ -75,12 +75,20 @@ class Supervisor(OldSupervisor):
         self._expect_progress()
 
     async def found_lit(self) -> bool:
-        """Whether any chip was left lit. Nothing is applied, and none is woken with a flash."""
-        for chip, submit in zip(self.chips, self.submits, strict=True):
+        """Whether any chip was left lit. Nothing is applied, and none is woken with a flash.
+
+        A stuck bus is given up on, since the other chips' frames are waiting.
+        """
+
+        async def ask(chip: Chip, submit: Submit) -> None:
             with suppress(LinkError):
                 if not await run_on(submit, chip.runner.driver.would_flash):
                     chip.runner.poll()
-        await self.settled()
+            await chip.runner.settled()
+
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                await asyncio.gather(*map(ask, self.chips, self.submits))
         return any(chip.found for chip in self.chips)
 
     def send(self, frames: list[Frame] | None, fading: bool = False) -> None:

@@ -38,6 +38,8 @@ class _BacklightRecord(BaseModel):
     overridden: tuple[str, ...]
     idle_s: _NotNegative
     chips: tuple[str, ...] = ()
+    mirror_down: int = 0
+    has_been_lit: bool = False
 
 
 class _ChipRecord(BaseModel):
@@ -75,6 +77,8 @@ class ThisBoot(OldThisBoot):
             dark=set() if record["power"] else {"power"},
             overridden=by_sensors.intersection(record["overridden"]),
             idle_s=record["idle_s"],
+            mirror_down=record["mirror_down"],
+            has_been_lit=record["has_been_lit"],
         )
 
     def add_flashes(self, memory: Memory, settings: BacklightSettings, now_s: float) -> None:
@@ -133,6 +137,8 @@ class ThisBoot(OldThisBoot):
             "overridden": tuple(sorted(memory.overridden)),
             "idle_s": memory.idle_s,
             "chips": tuple(chips),
+            "mirror_down": memory.mirror_down,
+            "has_been_lit": memory.has_been_lit,
         }
         self._backlights.put(name, record)
         for place, (counters, full_ma, limit_ma) in chips.items():

@@ -11,6 +11,7 @@ from wledd.core.backlight import Backlight
 from wledd.core.scale import Refresh
 from wledd.core.worker import Submit
 from wledd.daemon._sim_panel_driver import SimPanelDriver
+from wledd.frontends.attribute import POWER_DOWN
 from wledd.frontends.mirror import Mirror
 from wledd.host.display import Screens
 from wledd.settings.backlight import BacklightSettings
@@ -59,6 +60,8 @@ class SimScreen:
         self._widths: dict[str, float] = {}
         self._set_by_host: set[str] = set()
         self._prepared: dict[str, SimPanelDriver] = {}
+        self._blanked_with_it: set[str] = set()
+        """The panel drivers' devices whose bl_power follows this screen, as Linux has it do."""
 
     def fit(self, settings: BacklightSettings) -> None:
         """Give the screen what this backlight follows."""
@@ -76,6 +79,9 @@ class SimScreen:
             self.set_present(self._present)
 
     def set_on(self, on: bool) -> None:
+        if on != self._on:
+            for device in self._blanked_with_it:
+                put(self._folder / "backlight" / device / "bl_power", 0 if on else POWER_DOWN)
         self._on = on
         self.switched.emit(on)
         files = {"enabled": "enabled", "dpms": "On" if on else "Off", "status": "connected"}
@@ -144,9 +150,12 @@ class SimScreen:
             self.changed.emit()
 
         def stop() -> None:
+            self._blanked_with_it.discard(name)
             mirror.close()
             driver.close()
 
+        if backlight.settings.display:
+            self._blanked_with_it.add(name)
         mirror = Mirror(backlight, name, folder, submit, driver)
         driver.follow(on_width, mirror.sync)
         return stop

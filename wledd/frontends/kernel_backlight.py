@@ -52,6 +52,19 @@ class KernelBacklight:
         self._level, self._power = 0, True
         self._share: float | None = None
         self._last_news = News()
+        self._power_stands_for: bool | None = None
+        self._left_down = 0
+
+    @property
+    def powered_down(self) -> int:
+        """The device's inode if it was last seen with its power off, or else 0."""
+        if self._inode is None:
+            return self._left_down
+        return 0 if self._power else self._inode
+
+    def was_left_down(self, inode: int) -> None:
+        """Take an earlier daemon's `powered_down`, so that a switch-on since then is news."""
+        self._left_down = inode
 
     def go_on_from(self, earlier: "KernelBacklight", news_was_lost: bool) -> None:
         """Succeed another on the same device, so that a write between the two is still news.
@@ -62,12 +75,17 @@ class KernelBacklight:
         self._inode = earlier._inode
         self._level = earlier._level if lost.share is None else -1
         self._power = earlier._power if lost.power is None else not lost.power
+        self._power_stands_for = earlier._power_stands_for
         self.announces_power = earlier.announces_power
         self.owes_scale = self.announces_power and self._scale is not None
 
     def stands_for(self, share: float) -> None:
         """A level that came from the device is never converted back, so nothing can drift."""
         self._share = share
+
+    def power_stands_for(self, power: bool) -> None:
+        """Leave the device's power as it is, until something other than this is wanted."""
+        self._power_stands_for = power
 
     def stop_awaiting_panel(self) -> None:
         """Have the placeholder remember that the screen is on, until its panel says otherwise."""
@@ -96,7 +114,9 @@ class KernelBacklight:
         if inode != self._inode:
             # A new device holds its driver's default, which nobody asked for.
             self._attach()
-            self._inode, self._level, self._power, self._share = inode, level, power, None
+            self._inode, self._level, self._share = inode, level, None
+            self._power = power and inode != self._left_down
+            self._power_stands_for, self._left_down = None, 0
         if self.owes_scale:
             self._give_scale()
         has_panel = self.announces_power and (self._folder / "device/blanked").exists()
@@ -114,7 +134,10 @@ class KernelBacklight:
                 self._level, self._share = new, wanted.share
             if self._level != level:
                 self._write_level(new)
-        if news.power is None and wanted.power != power and (power or wanted.may_rise):
+        if news.power is not None or wanted.power != self._power_stands_for:
+            self._power_stands_for = None
+        is_ours = news.power is None and self._power_stands_for is None
+        if is_ours and wanted.power != power and (power or wanted.may_rise):
             (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
             self._power = wanted.power
         return self._with_blanking(news)

@@ -44,6 +44,8 @@ class _Slider:
         """After which of the backlight's events the device may need writing."""
 
         self.makes_light = False
+        self.switches_power = True
+        """Whether someone else's write to the device's bl_power is a request for `Power`."""
 
     def wanted(self) -> Shown:
         """What the device should hold now."""
@@ -73,6 +75,8 @@ class _PulseWidth(_Slider):
         super().__init__(backlight)
         self.events.append(backlight.moved)
         self.makes_light = True
+        # The kernel sets a panel's bl_power at each blank, unannounced. The connector shows that.
+        self.switches_power = backlight.settings.display is None
         self._share_written = 1.0
 
     def wanted(self) -> Shown:
@@ -135,6 +139,8 @@ class Mirror:
         self._was_zeroed = False
         """Whether the device holds a 0 that someone else wrote."""
 
+        self._picture_was_up = backlight.memory.has_been_lit
+        self._device.was_left_down(backlight.memory.mirror_down)
         if earlier := backlight.memory.mirrors.pop(name, None):
             # On the thread, where it comes after the earlier mirror's last exchange.
             (submit or _at_once)(partial(self._device.go_on_from, *earlier))
@@ -197,8 +203,7 @@ class Mirror:
             self._was_zeroed = False
             self._role.take(brightness)
             self._was_zeroed = news.share == 0
-        if news.power is not None:
-            backlight.set_power(news.power)
+        self._take_power(news.power)
         if not backlight.settings.display:
             self._follow_panel(news)
         if news.problem and news.problem != self._problem:
@@ -211,6 +216,16 @@ class Mirror:
             self.sync()
         elif not self._kernel_will_tell():
             self._set_timer(_POLL_S, self.sync)
+
+    def _take_power(self, news: bool | None) -> None:
+        memory = self._backlight.memory
+        if news is not None and self._role.switches_power:
+            self._backlight.set_power(news)
+        elif news is not None and self._sent:
+            self._device.power_stands_for(self._sent[0].power)
+        if memory.mirror_down != self._device.powered_down:
+            memory.mirror_down = self._device.powered_down
+            memory.noted.emit()
 
     def _set_timer(self, delay_s: float, action: Callable[[], None]) -> None:
         if self._timer:
@@ -239,9 +254,13 @@ class Mirror:
         """Until the panel speaks, a lit chip means that the boot loader has a picture up."""
         supervisor = self._backlight.supervisor
         for _ in range(_LOOKS_AT_A_SILENT_CHIP):
-            lit = await supervisor.found_lit()
+            lit = self._picture_was_up or await supervisor.found_lit()
             lit |= any(chip.runner.darkened_for for chip in supervisor.chips)
-            if lit or all(chip.online is not False for chip in supervisor.chips):
+            # To light the LEDs too early is better than to put out a picture for good.
+            lit |= not all(chip.runner.driver.tells_showing for chip in supervisor.chips)
+            if lit or all(
+                chip.online is not False and not chip.stalled for chip in supervisor.chips
+            ):
                 break
             await asyncio.sleep(_POLL_S)
         self._show_panel(lit)
@@ -256,7 +275,4 @@ class Mirror:
             return not self._folder.exists()
         if self._device.owes_scale:
             return False
-        # A panel driver acts on its own bl_power, and the connector shows its blanking.
-        return self._device.announces_power or (
-            self._role.makes_light and self._backlight.settings.display is not None
-        )
+        return self._device.announces_power or not self._role.switches_power

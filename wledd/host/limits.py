@@ -89,9 +89,9 @@ class BatteryLimit(_Limit[tuple[float, bool]]):
             settings.on_battery_percent, settings.low_charge_percent, settings.low_battery_percent
         )
         super().__init__(backlight, read, settings.interval_ms)
-        if last := backlight.memory.battery_cap:
-            self._set_cap(*last, protective=False)
+        if last := backlight.memory.battery:
+            self._set_cap(*self._policy.cap(*last), protective=False)
 
     def on_value(self, value: tuple[float, bool]) -> None:
-        cap = self.backlight.memory.battery_cap = self._policy.cap(*value)
-        self._limit(*cap, protective=False)
+        self.backlight.memory.battery = value
+        self._limit(*self._policy.cap(*value), protective=False)

@@ -1,0 +1,155 @@
+"""A panel in the kernel switches the mirrored device too, and must not leave the light dark."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from tests.boards import MP3312L, MP3314A, MP3318, WIDTH, board
+from tests.frontends.test_mirror import panel  # noqa: F401
+from wledd.base.seen import this_boot
+from wledd.frontends import mirror
+
+pytestmark = pytest.mark.looptime
+
+HEADSET = (Path(__file__).parents[2] / "config/headset-width.toml").read_text()
+SCREEN = {"strobe": WIDTH, "mirror": "dsi"}
+
+
+@pytest.fixture
+def unpolled(rig, monkeypatch):
+    """As for a device in /sys/class/backlight, of which the kernel announces only the level."""
+
+    class Uevents:
+        working = True
+
+        def __init__(self, *arguments): ...
+        def close(self): ...
+
+    monkeypatch.setattr(mirror, "Uevents", Uevents)
+    monkeypatch.setattr(mirror, "KERNEL_BACKLIGHTS", rig.folder / "sim/backlight")
+
+
+async def blank(rig, power_file, on):
+    """Linux's `backlight_disable` and `backlight_enable` set bl_power, and send no uevent."""
+    power_file.write_text("0\n" if on else "4\n")
+    rig.screen.set_on(on)
+    await rig.wait(5)
+
+
+async def test_a_panel_drivers_blanking_is_not_taken_for_power(rig, unpolled):
+    power_file = rig.folder / "sim/backlight/panel0-backlight/bl_power"
+    light = await rig.start(HEADSET)
+    await rig.wait(3)
+    await blank(rig, power_file, on=False)
+    await rig.set(1000)
+    assert (rig.ma, light.dark_reason, power_file.read_text()) == (0, "display", "4\n")
+    await blank(rig, power_file, on=True)
+    assert rig.ma == approx(4, abs=0.02)
+
+
+async def test_nor_is_its_unblanking(rig, unpolled):
+    power_file = rig.folder / "sim/backlight/panel0-backlight/bl_power"
+    light = await rig.start(HEADSET)
+    light.set_power(False)
+    await rig.wait(3)
+    assert power_file.read_text() == "4\n"
+    await blank(rig, power_file, on=False)
+    await blank(rig, power_file, on=True)
+    power_file.with_name("brightness").write_text("4000\n")
+    await rig.wait(3)
+    assert (rig.ma, light.dark_reason) == (0, "power")
+
+
+async def test_switching_on_undoes_whoever_powered_the_device_down(rig, unpolled):
+    power_file = rig.folder / "sim/backlight/panel0-backlight/bl_power"
+    light = await rig.start(HEADSET)
+    power_file.write_text("4\n")
+    await rig.set(1000)
+    for on in False, True:
+        light.set_power(on)
+        await rig.wait(2)
+    assert power_file.read_text() == "0\n"
+
+
+@pytest.mark.parametrize(("written", "lit"), [("0\n", True), ("4\n", False)])
+async def test_a_device_that_is_switched_on_during_a_restart_is_followed(rig, written, lit):
+    text = board(MP3314A, **SCREEN)
+    power_file = rig.folder / "sim/backlight/dsi/bl_power"
+    await rig.start(text)
+    power_file.write_text("4\n")
+    await rig.wait(3)
+    await rig.stop()
+    power_file.write_text(written)
+    await rig.start(text)
+    await rig.wait(5)
+    assert (rig.ma > 0, power_file.read_text()) == (lit, written)
+
+
+async def test_a_device_that_is_made_anew_during_a_restart_does_not_switch_on(rig, panel):  # noqa: F811
+    panel["device/blanked"] = 0
+    (await rig.start(board(mirror="lcd"))).set_power(False)
+    await rig.wait(3)
+    await rig.stop()
+    panel.appear(blanked=0)
+    await rig.start(board(mirror="lcd"))
+    await rig.wait(3)
+    assert (rig.ma, panel["bl_power"]) == (0, 4)
+
+
+@pytest.mark.parametrize("failure", ["all-off", "keep-others"])
+@pytest.mark.parametrize("stuck", [0, 1])
+async def test_waiting_for_a_panel_does_not_keep_a_heat_cap_waiting_for_a_bus(
+    rig,
+    panel,
+    write,
+    failure,
+    stuck,  # noqa: F811
+):
+    chips = [MP3318 | {"i2c_bus": bus} for bus in (1, 2)]
+    common = {"default_brightness": 1000, "on_chip_failure": failure}
+    await boot_loader_lights(rig, board(*chips, **common))
+    rig.thread_delays_s[f"i2c-{stuck + 1}"] = 1000
+    thermal = {"sensor": str(write("90000", "temp")), "curve": [[40, 100], [80, 20]]}
+    await rig.start(board(*chips, **common, mirror="lcd", thermal=thermal))
+    await rig.wait(3)
+    assert max(rig.models[1 - stuck].currents_ma().values()) <= 4.02
+
+
+async def boot_loader_lights(rig, text):
+    await rig.start(text)
+    await rig.wait(3)
+    await rig.stop()
+    shutil.rmtree(this_boot(rig.folder))
+    assert rig.ma > 0
+
+
+async def test_a_chip_that_cannot_tell_is_taken_to_be_lit(rig, panel):  # noqa: F811
+    await boot_loader_lights(rig, board(MP3312L))
+    await rig.start(board(MP3312L, mirror="lcd"))
+    await rig.wait(60)
+    assert rig.ma > 0
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_wledds_own_darkness_is_not_taken_for_the_boot_loaders(rig, panel, how):  # noqa: F811
+    presence = {"switch": "proximity"}
+    await rig.start(board(presence=presence))
+    rig.screen.set_present(False)
+    await rig.wait(3)
+    if how == "restart":
+        await rig.stop()
+    await (rig.reload if how == "reload" else rig.start)(board(presence=presence, mirror="lcd"))
+    await rig.wait(3)
+    rig.screen.set_present(True)
+    await rig.wait(3)
+    assert rig.ma > 0
+
+
+async def test_a_chip_that_was_never_lit_goes_on_waiting_after_a_restart(rig, panel):  # noqa: F811
+    await rig.start(board(mirror="lcd"))
+    await rig.wait(3)
+    await rig.restart()
+    await rig.wait(3)
+    assert (rig.ma, rig.light.dark_reason) == (0, "display")
