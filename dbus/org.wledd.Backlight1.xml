@@ -59,7 +59,7 @@
     <property name="LimitUntil" type="d" access="read"/>
     <!--
       False if a chip that is out of reach may be above Limit, or lit despite DarkReason, and
-      while a pulse width that wledd cannot set may be above Limit.
+      while a level or pulse width that wledd cannot set may be above Limit.
     -->
     <property name="InForce" type="b" access="read"/>
     <!--

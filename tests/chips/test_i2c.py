@@ -19,8 +19,9 @@ def test_first_light_is_at_the_asked_level(bench, chip, dim, bright, enable_gpio
     b = bench(chip, enable_gpio=enable_gpio)
     seen = b.watch()
     b.start(dim)
-    first_write = next(i for i, line in enumerate(b.log) if "write" in line)
-    assert set(seen[first_write:-1]) == {0}
+    first_write, *_, last_write = (i for i, line in enumerate(b.log) if "write" in line)
+    assert set(seen[first_write:last_write]) == {0}
+    assert set(seen[last_write:]) == {seen[-1]}
     assert 0 < seen[-1] < 4
 
 

@@ -472,16 +472,17 @@ async def test_pulses_that_a_failure_left_short_wait_their_turn_to_widen(rig):
 
 
 @pytest.mark.parametrize(
-    ("chip", "other", "its_link"),
+    ("chip", "other", "its_link", "expected"),
     [
-        (MP3318, {"i2c_bus": 2}, "i2c-2"),
-        (MP3309C, {"i2c_bus": 2}, "i2c-2"),
-        (MP3312L_PWM, {"pwm": pin(1)}, "pwm pwmchip0/1"),
-        (MP3022, {"spi": "/dev/spidev1.0"}, "spidev1.0"),
+        (MP3318, {"i2c_bus": 2}, "i2c-2", (3, approx(18, abs=1.3))),
+        (MP3309C, {"i2c_bus": 2}, "i2c-2", (3, approx(18, abs=1.3))),
+        # These two stay dark with their neighbour, since to light would relight that too.
+        (MP3312L_PWM, {"pwm": pin(1)}, "pwm pwmchip0/1", (0, 0)),
+        (MP3022, {"spi": "/dev/spidev1.0"}, "spidev1.0", (0, 0)),
     ],
     ids=["mp3318", "mp3309c", "mp3312l", "mp3022"],
 )
-async def test_a_chip_that_its_neighbour_puts_out_is_counted(rig, chip, other, its_link):
+async def test_a_chip_that_its_neighbour_puts_out_is_counted(rig, chip, other, its_link, expected):
     chip = chip | {"enable_gpio": GPIO}
     light = await rig.start(board(chip, chip | other, on_chip_failure="keep-others"))
     await rig.set(900)
@@ -493,7 +494,7 @@ async def test_a_chip_that_its_neighbour_puts_out_is_counted(rig, chip, other, i
         light.set_brightness(900 if on else 850, "test", 0)
 
     await eye.shake(cut_the_neighbour_and_move)
-    assert (eye.most_in_a_second, rig.ma) == (3, approx(18, abs=1.3))
+    assert (eye.most_in_a_second, rig.ma) == expected
 
 
 @pytest.mark.parametrize("other", [(72, 1700), (120, 800)], ids=["width", "rate"])

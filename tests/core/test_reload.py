@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from tests.boards import GPIO, MP3314A, MP3318, PANEL, WIDTH, board
-from tests.frontends.test_mirror import Placeholder
+from tests.frontends.placeholder import Placeholder
 from tests.rig import refuse
 from wledd.base import inotify
 from wledd.base.errors import Failure

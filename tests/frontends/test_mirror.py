@@ -1,40 +1,15 @@
 """The mirror against a folder of plain files. A kernel device is in the system tests."""
 
 import random
-import shutil
 
 import pytest
 
 from tests.boards import board
+from tests.frontends.placeholder import Placeholder
 from tests.rig import refuse
-from wledd.daemon.simulation import Simulation
 from wledd.frontends.mirror import Mirror
 
 pytestmark = pytest.mark.looptime
-
-
-class Placeholder:
-    def __init__(self, folder):
-        self.folder = folder
-
-    def appear(self, maximum=255, blanked=None):
-        draft = self.folder.with_name("draft")
-        draft.mkdir(parents=True)
-        for name, value in (("brightness", maximum), ("max_brightness", maximum), ("bl_power", 0)):
-            (draft / name).write_text(f"{value}\n")
-        if blanked is not None:
-            (draft / "device").mkdir()
-            (draft / "device/driver").symlink_to("wledd-placeholder")
-            (draft / "device/blanked").write_text(f"{blanked}\n")
-            (draft / "scale").write_text("unknown\n")
-        shutil.rmtree(self.folder, ignore_errors=True)
-        draft.rename(self.folder)
-
-    def __getitem__(self, name):
-        return int((self.folder / name).read_text())
-
-    def __setitem__(self, name, value):
-        (self.folder / name).write_text(str(value))
 
 
 @pytest.fixture
@@ -96,19 +71,6 @@ async def test_a_device_that_comes_late_or_comes_again_is_picked_up(rig, mirrore
     assert caplog.text.count("cannot mirror") == 1
 
 
-@pytest.fixture
-def panel(rig, monkeypatch):
-    """A placeholder whose panel has yet to enable it. A board mirrors it from its start."""
-    device = Placeholder(rig.folder / "class/lcd")
-    device.appear(blanked=2)
-
-    def mirror(self, backlight, name, submit):
-        return Mirror(backlight, name, device.folder.parent).close
-
-    monkeypatch.setattr(Simulation, "mirror", mirror)
-    return device
-
-
 async def currents(rig, seconds):
     seen = set()
     rig.sim.after_operation = lambda operation: seen.add(rig.ma)
@@ -116,16 +78,16 @@ async def currents(rig, seconds):
     return seen | {rig.ma}
 
 
-async def test_a_dark_chip_waits_for_its_panel(rig, panel):
+async def test_a_dark_chip_waits_for_its_panel(rig, lcd):
     await rig.start(board(mirror="lcd"))
     assert (await currents(rig, 60), rig.light.dark_reason) == ({0}, "display")
-    panel["device/blanked"] = 0
+    lcd["device/blanked"] = 0
     await rig.wait(1)
     assert rig.ma > 0
 
 
 @pytest.mark.parametrize("bus_comes_after_s", [0, 5])
-async def test_a_lit_chip_stays_lit_until_its_panel_blanks_it(rig, panel, bus_comes_after_s):
+async def test_a_lit_chip_stays_lit_until_its_panel_blanks_it(rig, lcd, bus_comes_after_s):
     await rig.start(board())
     await rig.stop()
     lit_ma, works = rig.ma, rig.fail
@@ -135,15 +97,15 @@ async def test_a_lit_chip_stays_lit_until_its_panel_blanks_it(rig, panel, bus_co
     await rig.start(board(mirror="lcd"))
     assert (await currents(rig, 60), rig.light.dark_reason) == ({lit_ma}, "")
     assert await rig.set(1000) > lit_ma > 0
-    panel["device/blanked"] = 1
+    lcd["device/blanked"] = 1
     await rig.wait(1)
     assert rig.ma == 0
 
 
-async def test_a_blanked_panel_stays_dark_while_its_placeholder_cannot_be_read(rig, panel):
-    panel["device/blanked"] = 1
+async def test_a_blanked_panel_stays_dark_while_its_placeholder_cannot_be_read(rig, lcd):
+    lcd["device/blanked"] = 1
     await rig.start(board(mirror="lcd"))
-    (panel.folder / "brightness").unlink()
+    (lcd.folder / "brightness").unlink()
     assert await currents(rig, 5) == {0}
 
 
@@ -151,9 +113,9 @@ async def test_a_blanked_panel_stays_dark_while_its_placeholder_cannot_be_read(r
     ("curve", "scale"),
     [("linear", "linear"), ("perceptual", "non-linear"), ("chip-steps", "non-linear")],
 )
-async def test_a_placeholder_is_given_the_scale_of_the_curve(rig, panel, curve, scale):
+async def test_a_placeholder_is_given_the_scale_of_the_curve(rig, lcd, curve, scale):
     await rig.start(board(mirror="lcd", curve=curve))
-    assert (panel.folder / "scale").read_text() == f"{scale}\n"
+    assert (lcd.folder / "scale").read_text() == f"{scale}\n"
 
 
 async def test_every_dark_level_is_mirrored_as_0(rig):

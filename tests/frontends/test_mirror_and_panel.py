@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 from tests.boards import MP3312L, MP3314A, MP3318, WIDTH, board
-from tests.frontends.test_mirror import panel  # noqa: F401
 from wledd.base.seen import this_boot
 from wledd.frontends import mirror
 
@@ -87,25 +86,21 @@ async def test_a_device_that_is_switched_on_during_a_restart_is_followed(rig, wr
     assert (rig.ma > 0, power_file.read_text()) == (lit, written)
 
 
-async def test_a_device_that_is_made_anew_during_a_restart_does_not_switch_on(rig, panel):  # noqa: F811
-    panel["device/blanked"] = 0
+async def test_a_device_that_is_made_anew_during_a_restart_does_not_switch_on(rig, lcd):
+    lcd["device/blanked"] = 0
     (await rig.start(board(mirror="lcd"))).set_power(False)
     await rig.wait(3)
     await rig.stop()
-    panel.appear(blanked=0)
+    lcd.appear(blanked=0)
     await rig.start(board(mirror="lcd"))
     await rig.wait(3)
-    assert (rig.ma, panel["bl_power"]) == (0, 4)
+    assert (rig.ma, lcd["bl_power"]) == (0, 4)
 
 
 @pytest.mark.parametrize("failure", ["all-off", "keep-others"])
 @pytest.mark.parametrize("stuck", [0, 1])
 async def test_waiting_for_a_panel_does_not_keep_a_heat_cap_waiting_for_a_bus(
-    rig,
-    panel,
-    write,
-    failure,
-    stuck,  # noqa: F811
+    rig, lcd, write, failure, stuck
 ):
     chips = [MP3318 | {"i2c_bus": bus} for bus in (1, 2)]
     common = {"default_brightness": 1000, "on_chip_failure": failure}
@@ -125,7 +120,7 @@ async def boot_loader_lights(rig, text):
     assert rig.ma > 0
 
 
-async def test_a_chip_that_cannot_tell_is_taken_to_be_lit(rig, panel):  # noqa: F811
+async def test_a_chip_that_cannot_tell_is_taken_to_be_lit(rig, lcd):
     await boot_loader_lights(rig, board(MP3312L))
     await rig.start(board(MP3312L, mirror="lcd"))
     await rig.wait(60)
@@ -133,7 +128,7 @@ async def test_a_chip_that_cannot_tell_is_taken_to_be_lit(rig, panel):  # noqa: 
 
 
 @pytest.mark.parametrize("how", ["reload", "restart"])
-async def test_wledds_own_darkness_is_not_taken_for_the_boot_loaders(rig, panel, how):  # noqa: F811
+async def test_wledds_own_darkness_is_not_taken_for_the_boot_loaders(rig, lcd, how):
     presence = {"switch": "proximity"}
     await rig.start(board(presence=presence))
     rig.screen.set_present(False)
@@ -147,7 +142,7 @@ async def test_wledds_own_darkness_is_not_taken_for_the_boot_loaders(rig, panel,
     assert rig.ma > 0
 
 
-async def test_a_chip_that_was_never_lit_goes_on_waiting_after_a_restart(rig, panel):  # noqa: F811
+async def test_a_chip_that_was_never_lit_goes_on_waiting_after_a_restart(rig, lcd):
     await rig.start(board(mirror="lcd"))
     await rig.wait(3)
     await rig.restart()

@@ -71,6 +71,9 @@ class Driver(ABC, Generic[S]):
         The core reads and clears it, so that lighting this chip again passes the flash limit.
         """
 
+        self.blinked = False
+        """Whether the chip had to be lit on its way to darkness. The core counts and clears it."""
+
         self._faults: set[str] = set()
         self._enable_pin = EnablePin(hardware, settings.enable_gpio)
         self._on_enable_line: list[Any] = [self]

@@ -276,6 +276,8 @@ class I2cDriver(Driver[S]):
         if not self._lit:
             self._verify()
             self._set_enabled(True)
+            # A chip that was reset just before that write is now lit at its defaults.
+            self._verify()
 
     def _switch_off(self) -> None:
         if self._lit:

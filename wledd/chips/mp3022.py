@@ -69,6 +69,10 @@ class Settings(ChipSettings):
     def wires(self) -> dict[str, str]:
         return super().wires() | {"spi": self.spi}
 
+    @property
+    def keeps_level_while_disabled(self) -> bool:
+        return True
+
     def ladder(self) -> Ladder:
         full_scale_ma = 125 / self.riset_kohm
         return Ladder(_CODES, lambda code: full_scale_ma * code / _CODES[-1], self.max_current_ma)

@@ -11,7 +11,7 @@ from wledd.chips import design
 from wledd.chips._inferences import Doubt, Doubts, Inference, Mistake, bit_order, plain_coding
 from wledd.chips.design import Boost, Finding, judge
 from wledd.chips.driver import Driver
-from wledd.chips.levels import PARKED, Ladder, Output
+from wledd.chips.levels import OFF, PARKED, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, PwmPin, Strobe, max_current
 from wledd.links.base import Hardware, LinkError, Uart
 
@@ -104,6 +104,10 @@ class Settings(ChipSettings):
     @property
     def comes_on_bright(self) -> bool:
         return self.uart is not None
+
+    @property
+    def keeps_level_while_disabled(self) -> bool:
+        return True
 
     @property
     def takeover(self) -> str | None:
@@ -212,6 +216,7 @@ class Mp3312lOneWire(Driver[Settings]):
         if self._code is None or self._in_break or (code and not self._code):
             if self._in_break:
                 self._end_break()
+            self.blinked |= not code
             self._send(_DETECTION, _DETECTION_BAUD)
         self._send(frame(code), self.settings.baud)
         self._code = code
@@ -226,8 +231,9 @@ class Mp3312lOneWire(Driver[Settings]):
         return True
 
     def cycle(self) -> None:
-        """The detection byte shuts the chip down first."""
-        self._code = None
+        """Going dark is enough: coming on again sends detection, which shuts the chip down."""
+        if self._code:
+            self.apply(OFF)
 
     def disconnect(self) -> None:
         uart, self._uart, self._code, self._in_break = self._uart, None, None, False

@@ -177,9 +177,7 @@ class Settings(I2cSettings):
         if self.pwm_hz and self.pwm_hz <= slowest_hz:
             message = f"allowed: above {slowest_hz:.0f}, or a low duty shuts the chip down"
             yield Conflict("pwm_hz", message)
-        if self._level_is_external and (
-            self.max_current_ma < _RATED_MA or self.mapping != "linear"
-        ):
+        if self.only_switches and (self.max_current_ma < _RATED_MA or self.mapping != "linear"):
             yield Conflict(
                 "brightness_mode",
                 "an outside PWM alone can reach full scale, so this needs max_current_ma = 25 "
@@ -189,7 +187,7 @@ class Settings(I2cSettings):
             yield from self._current_conflicts("PWM timing")
 
     @property
-    def _level_is_external(self) -> bool:
+    def only_switches(self) -> bool:
         return self.brightness_mode == "pwm" and not self.pwm
 
     @property
@@ -197,7 +195,7 @@ class Settings(I2cSettings):
         return self.pwm_hz or self.pwm_sample_khz * 1000 / (_TOP_CODE + 1)
 
     def ladder(self) -> Ladder:
-        if self._level_is_external:
+        if self.only_switches:
             return Ladder([_TOP_CODE], lambda _: _RATED_MA, self.max_current_ma)
         current_ma = _linear_ma if self.mapping == "linear" else _exponential_ma
         codes: Sequence[int] = range(1, _TOP_CODE + 1)

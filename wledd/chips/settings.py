@@ -129,6 +129,16 @@ class ChipSettings(Table):
         return False
 
     @property
+    def only_switches(self) -> bool:
+        """Whether something other than wledd sets the chip's level."""
+        return False
+
+    @property
+    def keeps_level_while_disabled(self) -> bool:
+        """Whether raising the enable line lights the chip again as it was."""
+        return False
+
+    @property
     def takeover(self) -> str | None:
         """What may be seen when wledd starts on a lit chip, if anything."""
         return None

@@ -311,7 +311,8 @@ class Operator:
         """
         seen = self._driver.take_faults()
         went_dark = self._gate is Gate.FALL_UNREPORTED
-        woke_lit, self._woke_lit = self._woke_lit, False
+        woke_lit = self._woke_lit or self._driver.blinked
+        self._woke_lit = self._driver.blinked = False
         if only_news and not (seen or went_dark or woke_lit):
             return None
         faults = seen - self._driver.stuck_faults if live else set()

@@ -90,6 +90,11 @@ class Motion:
 
     def _too_slow(self, origin: float, cap: float, duration_s: float) -> bool:
         """Whether the chips' ramp would bring the light under a cap later than this."""
+        settings = self._scale.settings
+        rates = {chip.ramp_s_per_code for chip in settings.chip}
+        if len(rates) > 1:
+            # The position follows the fastest chip, so the slowest may be anywhere.
+            return cap < settings.max_brightness and not self.at_once
         return cap < origin and self._ramp_to(origin, cap, 0).duration_s > duration_s + FRAME_S
 
     def _ramp_to(self, origin: float, target: float, now_s: float) -> Fade:

@@ -128,7 +128,7 @@ def status_of(light: _Light) -> Status:
         limit=limit.brightness,
         limit_reason=limit.reason,
         limit_until=limit.until,
-        in_force=within and (bool(dark_reason) or not _width_may_be_over(light)),
+        in_force=within and (bool(dark_reason) or not _others_may_pass_the_limit(light)),
         dark_reason=dark_reason,
         dark_until=light.dark_until.get(dark_reason, 0.0),
         flash_cause=renderer.flash_limit.cause,
@@ -154,8 +154,11 @@ def _is_a_hold(light: _Light, limit: Cap) -> bool:
     return any(cap._replace(brightness=light.caps.level(cap)) == limit for cap in holds)
 
 
-def _width_may_be_over(light: _Light) -> bool:
-    """Whether a cap acts on the pulses' width, and wledd is not the one who sets that just now."""
+def _others_may_pass_the_limit(light: _Light) -> bool:
+    """Whether a cap acts on a level or a pulse width that wledd does not set just now."""
     top = light.scale.settings.max_brightness
+    chips = light.renderer.supervisor.chips
+    if any(chip.lit and chip.settings.only_switches for chip in chips):
+        return light.caps.lowest.brightness < top
     width = top if "pulse width" in light.failed_sensors else light.renderer.runtime_level
     return width is not None and width > light.caps.target(top)

@@ -248,7 +248,15 @@ class BacklightSettings(Table):
 
     @property
     def chips_go_together(self) -> bool:
-        return self.on_chip_failure == "all-off" and len(self.chip) > 1
+        """Whether no chip is lit while another is offline, or switched off by a fault."""
+        return (self.on_chip_failure == "all-off" and len(self.chip) > 1) or self._light_each_other
+
+    @property
+    def _light_each_other(self) -> bool:
+        """Whether raising one chip's enable line would relight another that cannot be reached."""
+        lines = [chip.enable_gpio for chip in self.chip if chip.enable_gpio]
+        keeping = (chip for chip in self.chip if chip.keeps_level_while_disabled)
+        return any(lines.count(chip.enable_gpio) > 1 for chip in keeping if chip.enable_gpio)
 
     @property
     def first_brightness(self) -> int:
@@ -318,6 +326,13 @@ class BacklightSettings(Table):
                 "keys and mirror are both set: a desktop that handles the keys too will make "
                 "each press count twice; remove the keys table there"
             )
+        if self.on_chip_failure == "keep-others" and self._light_each_other:
+            yield (
+                "keep-others has no effect: a lost chip would light with any other on its enable "
+                "line, so all go dark; give each chip a line of its own"
+            )
+        if (self.thermal or self.battery) and any(chip.only_switches for chip in self.chip):
+            yield "wledd can only switch a chip on and off, so no heat or battery cap will dim it"
 
     def unsafe_findings(self) -> Iterator[str]:
         for label, chip in zip(self.chip_labels(), self.chip, strict=True):
