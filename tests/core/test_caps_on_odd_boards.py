@@ -129,8 +129,8 @@ async def test_a_chip_that_is_reset_as_it_is_enabled_does_not_stay_lit(rig, writ
 
 
 @pytest.mark.parametrize("off_mode", ["shutdown", "zero"])
-@pytest.mark.parametrize(("power", "most"), [(True, 3), (False, 0)])
-async def test_clearing_faults_does_not_flash_a_one_wire_chip(rig, power, most, off_mode):
+@pytest.mark.parametrize("power", [True, False])
+async def test_clearing_a_one_wire_chips_faults_is_held_to_three_flashes(rig, power, off_mode):
     light = await start(rig, board(MP3312L | {"off_mode": off_mode}))
     light.set_power(power)
     await rig.wait(2)
@@ -139,7 +139,21 @@ async def test_clearing_faults_does_not_flash_a_one_wire_chip(rig, power, most, 
         light.clear_faults()
         await rig.wait(0.08)
     await rig.wait(2)
-    assert (most_in_a_second(times_s), rig.ma > 0) == (most, power)
+    assert 0 < most_in_a_second(times_s) <= 3
+    assert (rig.ma > 0) == power
+
+
+async def test_a_clear_that_has_to_wait_still_puts_out_what_a_brown_out_lit(rig):
+    light = await start(rig, board(MP3312L | {"off_mode": "zero"}))
+    for on in (False, True) * 3 + (False,):
+        light.set_power(on)
+        await rig.wait(0.08)
+    rig.model.power_loss()
+    light.clear_faults()
+    await rig.wait(0.1)
+    assert rig.ma > 0
+    await rig.wait(1)
+    assert rig.ma == 0
 
 
 async def test_a_one_wire_chips_blinks_on_the_way_to_darkness_are_counted(rig):

@@ -44,6 +44,8 @@ def test_no_rule_is_broken_and_the_chip_ends_at_the_target(name):
         ("shared-enable", 377715441),
         ("mp3318", 831815385),
         ("headset-no-gpio", 95584673),
+        # This one ends dark only if ClearFaults puts out a chip that a brown-out has lit.
+        ("mp3312l-quirky", 500718552),
     ],
 )
 def test_seeds_that_the_soak_found(name, seed):

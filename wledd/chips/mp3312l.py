@@ -11,7 +11,7 @@ from wledd.chips import design
 from wledd.chips._inferences import Doubt, Doubts, Inference, Mistake, bit_order, plain_coding
 from wledd.chips.design import Boost, Finding, judge
 from wledd.chips.driver import Driver
-from wledd.chips.levels import OFF, PARKED, Ladder, Output
+from wledd.chips.levels import PARKED, Ladder, Output
 from wledd.chips.settings import ChipSettings, DevicePath, PwmPin, Strobe, max_current
 from wledd.links.base import Hardware, LinkError, Uart
 
@@ -231,9 +231,8 @@ class Mp3312lOneWire(Driver[Settings]):
         return True
 
     def cycle(self) -> None:
-        """Going dark is enough: coming on again sends detection, which shuts the chip down."""
-        if self._code:
-            self.apply(OFF)
+        """The detection byte shuts the chip down first."""
+        self._code = None
 
     def disconnect(self) -> None:
         uart, self._uart, self._code, self._in_break = self._uart, None, None, False

@@ -252,6 +252,13 @@ class Backlight(OldBacklight):
 
     def clear_faults(self) -> None:
         """Release what the chips have latched, end any derating, and try them again."""
+        # Such a chip is cycled whether or not it is lit, and lights as it comes back.
+        if any(chip.latches_faults_unseen and chip.comes_on_bright for chip in self.settings.chip):
+            self.renderer.flash_limit.blink_when_allowed(self._clear_faults)
+        else:
+            self._clear_faults()
+
+    def _clear_faults(self) -> None:
         for chip in self.supervisor.chips:
             chip.clear_faults()
         self._derating.lift()

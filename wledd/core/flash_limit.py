@@ -61,6 +61,7 @@ class FlashLimit(OldFlashLimit):
         self._chips = [ChipFlashes(chip, index, scale, memory) for index, chip in counted]
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
+        self._blink_timer: asyncio.TimerHandle | None = None
         self._held_at_s = -math.inf
 
     def admit(self, frames: list[Frame], level: float, cause: str, now_s: float) -> list[Frame]:
@@ -126,6 +127,17 @@ class FlashLimit(OldFlashLimit):
         for chip in self._chips:
             chip.note_blink()
 
+    def blink_when_allowed(self, blink: Callable[[], None]) -> None:
+        """Do something that flashes, as soon as there is room. It replaces any that is waiting."""
+        if self._blink_timer:
+            self._blink_timer.cancel()
+        if self.has_room:
+            self.note_blink()
+            blink()
+        else:
+            room_s = max(chip.room_from_s(self._most) for chip in self._chips)
+            self._blink_timer = self._loop.call_at(room_s + 1e-6, self.blink_when_allowed, blink)
+
     def note_possible_fall(self) -> None:
         """The chips have been written beside their frames, in a way that may have dimmed them."""
         for chip in self._chips:
@@ -140,8 +152,8 @@ class FlashLimit(OldFlashLimit):
         """Count the last frames, for whichever backlight has these chips next."""
         for chip in self._chips:
             chip.count_sent(self._loop.time())
-        if self._timer:
-            self._timer.cancel()
+        for timer in filter(None, (self._timer, self._blink_timer)):
+            timer.cancel()
 
     def _without_rises(self, frames: list[Frame]) -> list[Frame]:
         pairs = zip(frames, self._chips, strict=True)
