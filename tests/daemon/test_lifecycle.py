@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from dbus_next import Message, MessageType, Variant
@@ -179,6 +180,21 @@ async def test_sleep_waits_until_dark_and_a_forged_signal_is_ignored(daemon, pee
     assert daemon.milliamps() == [0, 0]
     await logind.bus.send(prepare(False))
     await logind.until(lambda: len(pipes) == 2)
+    eventually(daemon.milliamps, [6, 6])
+
+
+async def test_a_shutdown_ends_with_the_logind_that_announced_it(daemon, peer):
+    name = "org.freedesktop.login1"
+    with Path(os.devnull).open() as inhibitor:
+        logind = await serve(peer, name, lambda message: ("h", [0], [inhibitor.fileno()]))
+        daemon.start(board())
+        await logind.until(lambda: logind.calls)
+        where = "/org/freedesktop/login1", f"{name}.Manager", "PrepareForShutdown"
+        await logind.bus.send(Message(None, *where, MessageType.SIGNAL, signature="b", body=[True]))
+        await logind.until(lambda: daemon.get("DarkReason") == "shutdown")
+        await logind.bus.release_name(name)
+        restarted = await serve(peer, name, lambda message: ("h", [0], [inhibitor.fileno()]))
+        await restarted.until(lambda: restarted.calls)
     eventually(daemon.milliamps, [6, 6])
 
 

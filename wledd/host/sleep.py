@@ -57,8 +57,9 @@ class SleepGuard:
         await self._inhibit()
 
     def _on_owner(self, name: str, old_owner: str, new_owner: str) -> None:
-        """When logind starts or restarts, take the system to be awake, and get a new inhibitor."""
+        """When logind starts or restarts, take the system to be up, and get a new inhibitor."""
         if name == _LOGIND and new_owner:
+            self.set_halting(False)
             self._on_prepare(False)
 
     def _on_prepare(self, sleeping: bool) -> None:
