@@ -197,6 +197,7 @@ class Expected:
         self.switched_off = {}
         """The tables of the panels that a reload removed while their chips could be reached."""
 
+        self._harmed = set()
         self._waiting = {}
         """The panels that left earlier, by the name that they had, until it is used again."""
 
@@ -281,6 +282,7 @@ class Expected:
     def _succeed(self, file, during_s):
         """A backlight succeeds the one that had its chips, or else one that left it its name."""
         left = {self.file[number].name: number for number in self._leaving(file)}
+        self._harmed |= {number for number in left.values() if self.panels[number].in_trouble}
         for number, table in file.items():
             self.switched_off.pop(number, None)
             if number in self.file:
@@ -300,6 +302,10 @@ class Expected:
                 self.panels[number].idleness.rouse(during_s)
         for number in left.values():
             self.panels[number].drop_caps()
+        # Harm stays with the chips, even if their panel has gone to others with its name.
+        for number in self._harmed & file.keys():
+            self.panels[number].in_trouble = True
+        self._harmed -= file.keys()
         names = {table.name for table in file.values()}
         self._waiting = {
             name: number
