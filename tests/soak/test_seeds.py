@@ -26,8 +26,8 @@ def test_the_real_daemon_shows_what_users_asked_for(board, seed):
 
 @pytest.mark.parametrize(
     ("board", "seed"),
-    [("mp3318-slow", 641234704), ("mp3312l-pwm", 641236882)],
-    ids=["a ramp over a lower limit", "a backlight kept in memory"],
+    [("mp3318-slow", 641234704), ("mp3312l-pwm", 641236882), ("mp3318", 859562194)],
+    ids=["a ramp over a lower limit", "a backlight kept in memory", "a ramp through reloads"],
 )
 def test_seeds_that_the_soak_found(board, seed):
     on_rig(board, seed)

@@ -21,6 +21,8 @@ from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.policy.flashes import BARELY
 from wledd.settings.backlight import BacklightSettings
 
+# A mode's real rate is a little off the round figure that a board file is worked out for.
+_MODE_TOLERANCE = 1.01
 # A 50 Hz mode may measure a little less.
 _SLOWEST_STROBE_HZ = 49.5
 
@@ -93,9 +95,9 @@ class Dimming:
         """Whether a claim made before a reload or a restart stands. `still_runs` if known to."""
         return False
 
-    def flickers_at(self, refresh_hz: float) -> bool:
-        """Whether this refresh rate would pulse the LEDs slowly enough to be seen."""
-        return False
+    def remedy_for_mode(self, refresh_hz: float) -> str:
+        """What to tell the user if the LEDs must stay dark at this refresh rate, or nothing."""
+        return ""
 
     # What light may be seen.
 
@@ -182,8 +184,8 @@ class _PanelMade(_Pulsed):
     def panel_duty(self, claim: Timing | None) -> float:
         return claim.duty if claim else 0
 
-    def flickers_at(self, refresh_hz: float) -> bool:
-        return refresh_hz < _SLOWEST_STROBE_HZ
+    def remedy_for_mode(self, refresh_hz: float) -> str:
+        return "choose 50 Hz or more" if refresh_hz < _SLOWEST_STROBE_HZ else ""
 
 
 class PanelPulses(_PanelMade):
@@ -194,8 +196,14 @@ class PanelPulses(_PanelMade):
             return claim
         # Nobody can check a claim, so it may dim the light but never brighten it.
         board = self.board_timing
-        rate_hz = refresh.rate_hz or max(claim.rate_hz, board.rate_hz)
+        rate_hz = refresh.rate_hz or max(claim.rate_hz, board.rate_hz, refresh.fastest_hz)
         return Timing(rate_hz, max(claim.pulse_us, board.pulse_us))
+
+    def remedy_for_mode(self, refresh_hz: float) -> str:
+        fastest_hz = self._strobe.max_duty * 1e6 / self.board_timing.pulse_us
+        if refresh_hz > fastest_hz * _MODE_TOLERANCE:
+            return f"that passes max_duty, so choose {fastest_hz:.0f} Hz or less"
+        return super().remedy_for_mode(refresh_hz)
 
     def unseen_duty(self, claim: Timing | None, refresh: Refresh) -> float | None:
         """That of the fastest mode, since a change of mode is seen only at the next look."""
@@ -231,6 +239,9 @@ class Width(_PanelMade):
     # The width follows its frame a little late, by way of the panel driver.
     lit_before_level_applies = True
 
+    widths = 0
+    """How many widths the mirror's device can make, once that is known."""
+
     def full_ma(self, top_ma: float, timing: Timing | None) -> float:
         return min(self._strobe.max_average_current_ma / self._strobe.max_duty, top_ma)
 
@@ -262,13 +273,18 @@ class Width(_PanelMade):
         if drive.pulses is None:
             return (0, 0, 0)
         duty = (timing or self.board_timing).duty
-        share = self._curve.share(drive.level)
+        share = self._share_made(drive.level)
         duties = (
             duty * share,
             self.board_timing.duty * share,
-            duty * self._curve.share(drive.widest_level),
+            duty * self._share_made(drive.widest_level),
         )
         return [max(drive.peak_ma * each, BARELY) for each in duties]
+
+    def _share_made(self, level: float) -> float:
+        """A level's width as the device rounds it, which may make a swing larger."""
+        share = self._curve.share(level)
+        return round(share * self.widths) / self.widths if self.widths else share
 
     def overshoot(self, peak_ma: float, held_ma: float) -> float:
         # The width does not wait for a stalled bus to bring the amplitude down.

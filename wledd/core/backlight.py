@@ -144,7 +144,8 @@ class Backlight(OldBacklight):
 
         It is the one change of light that the flash limit cannot hold back, since it has happened.
         """
-        self._request(value, self.settings.is_dark(value), Cause.MIRROR, 0, False, is_shown=True)
+        blanks = value == 0 or self.settings.is_dark(value)
+        self._request(value, blanks, Cause.MIRROR, 0, False, is_shown=True)
 
     def _request(
         self,
@@ -394,7 +395,7 @@ class Backlight(OldBacklight):
     # What the watchers see.
 
     def set_refresh(self, refresh: Refresh) -> None:
-        """Take the display's rates. A mode that would strobe the light too slowly darkens it."""
+        """Take the display's rates. A mode that the light must not be strobed in darkens it."""
         if refresh == self.scale.refresh:
             return
         timing = self.scale.timing
@@ -402,10 +403,10 @@ class Backlight(OldBacklight):
         if self.scale.timing != timing:
             self.renderer.flash_limit.note_new_mode()
         if refresh.rate_hz:
-            if flickers := self.scale.dimming.flickers_at(refresh.rate_hz):
-                told = "%s: staying dark: the panel would strobe at %g Hz; choose 50 Hz or more"
-                log.warning(told, self.name, refresh.rate_hz)
-            self.set_dark("refresh-rate", flickers)
+            if remedy := self.scale.dimming.remedy_for_mode(refresh.rate_hz):
+                told = "%s: staying dark: the panel would strobe at %g Hz; %s"
+                log.warning(told, self.name, refresh.rate_hz, remedy)
+            self.set_dark("refresh-rate", bool(remedy))
         self.renderer.move("refresh-rate")
 
     def set_lux(self, lux: float) -> None:

@@ -45,7 +45,7 @@ class History:
     """One for each eye that the chip pulses, or for each duty that a panel may be running."""
 
     may_ramp_from_ma: float = 0.0
-    """The limit that an earlier daemon had. If that was killed, a ramp may be falling from it."""
+    """The limit that its last backlight had. A ramp may still be falling from there."""
 
 
 class Derated(NamedTuple):

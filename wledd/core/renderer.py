@@ -109,12 +109,12 @@ class Renderer:
             self._begin()
 
     def _may_be_ramping_above_limit(self) -> bool:
-        """Whether the limit is lower than the last daemon's. Registers do not show a ramp."""
+        """Whether the limit is lower than the chips' last. Registers do not show a ramp."""
         lowered = False
         for chip in self._scale.settings.chip:
             history = self._memory.history(chip)
             lowered |= history.may_ramp_from_ma > chip.max_current_ma
-            history.may_ramp_from_ma = 0.0
+            history.may_ramp_from_ma = chip.max_current_ma if chip.ramp_s_per_code else 0.0
         return lowered
 
     def _begin(self) -> None:
@@ -155,10 +155,17 @@ class Renderer:
         To put each write back under a cap, or up to the floor, would make a flicker of its fade.
         """
         self.flash_limit.note_runtime_width(level)
-        self.take_from_runtime()
-        if most := self._scale.settings.max_flashes_per_s:
+        if self._scale.settings.max_flashes_per_s:
             self.runtime_level = level
-            self._runtime_timer = self._loop.call_later(WINDOW_S / most, self._on_runtime_paused)
+            self.note_runtime_is_busy()
+
+    def note_runtime_is_busy(self) -> None:
+        """A width that is left to a runtime has been written again, so its pause starts afresh."""
+        if self._runtime_timer:
+            self._runtime_timer.cancel()
+        if self.runtime_level is not None:
+            pause_s = WINDOW_S / self._scale.settings.max_flashes_per_s
+            self._runtime_timer = self._loop.call_later(pause_s, self._on_runtime_paused)
 
     def take_from_runtime(self) -> None:
         """From the next frame on, the width is wledd's again."""

@@ -157,7 +157,7 @@ class SimScreen:
         if backlight.settings.display:
             self._blanked_with_it.add(name)
         mirror = Mirror(backlight, name, folder, submit, driver)
-        driver.follow(on_width, mirror.sync)
+        driver.follow(on_width, mirror.on_written)
         return stop
 
     def _drop_panel_driver(self, name: str, driver: SimPanelDriver) -> None:

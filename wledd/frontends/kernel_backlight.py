@@ -1,7 +1,8 @@
 """One device in /sys/class/backlight, which others write too. Blocking."""
 
 import stat
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,6 +55,11 @@ class KernelBacklight:
         self._last_news = News()
         self._power_stands_for: bool | None = None
         self._left_down = 0
+        self.maximum = 0
+        """The device's max_brightness, or 0 until that has been read."""
+
+        self._unsure: set[str] = set()
+        """The files whose last write failed. Linux keeps the value, though the driver has not."""
 
     @property
     def powered_down(self) -> int:
@@ -75,7 +81,7 @@ class KernelBacklight:
         self._inode = earlier._inode
         self._level = earlier._level if lost.share is None else -1
         self._power = earlier._power if lost.power is None else not lost.power
-        self._power_stands_for = earlier._power_stands_for
+        self._power_stands_for, self._unsure = earlier._power_stands_for, earlier._unsure
         self.announces_power = earlier.announces_power
         self.owes_scale = self.announces_power and self._scale is not None
 
@@ -111,6 +117,7 @@ class KernelBacklight:
         level, power = self._read("brightness"), self._read("bl_power") == 0
         if (maximum := self._read("max_brightness")) < 1:
             raise ValueError("its max_brightness is 0")
+        self.maximum = maximum
         if inode != self._inode:
             # A new device holds its driver's default, which nobody asked for.
             self._attach()
@@ -132,15 +139,24 @@ class KernelBacklight:
             new = max(round(wanted.share * maximum), int(wanted.share > 0))
             if new <= level or wanted.may_rise:
                 self._level, self._share = new, wanted.share
-            if self._level != level:
-                self._write_level(new)
+                if new != level or "brightness" in self._unsure:
+                    with self._writing("brightness"):
+                        self._write_level(new)
         if news.power is not None or wanted.power != self._power_stands_for:
             self._power_stands_for = None
         is_ours = news.power is None and self._power_stands_for is None
-        if is_ours and wanted.power != power and (power or wanted.may_rise):
-            (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
+        owed = wanted.power != power or "bl_power" in self._unsure
+        if is_ours and owed and (wanted.may_rise or not wanted.power):
+            with self._writing("bl_power"):
+                (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
             self._power = wanted.power
         return self._with_blanking(news)
+
+    @contextmanager
+    def _writing(self, attribute: str) -> Iterator[None]:
+        self._unsure.add(attribute)
+        yield
+        self._unsure.remove(attribute)
 
     def _with_blanking(self, news: News) -> News:
         """The panel's last word stands while the device cannot be read."""

@@ -64,7 +64,10 @@ class _Slider:
         """Someone else has written the device."""
         self._backlight.set_brightness(brightness, CAUSE)
 
-    def written(self, shown: Shown) -> None:
+    def touched(self) -> None:
+        """The device has been written, by anyone, and perhaps with the level that it held."""
+
+    def written(self, shown: Shown, maximum: int) -> None:
         """An exchange with the device, which was to leave it holding this, has ended."""
 
 
@@ -96,14 +99,20 @@ class _PulseWidth(_Slider):
     def take(self, brightness: int) -> None:
         self._backlight.take_runtime_width(brightness)
 
-    def written(self, shown: Shown) -> None:
-        limit = self._backlight.renderer.flash_limit
-        limit.note_width_written(self._backlight.scale.brightness_of(shown.share))
-        if shown.share <= self._share_written or shown.may_rise:
-            if shown.share > self._share_written:
+    def touched(self) -> None:
+        self._backlight.renderer.note_runtime_is_busy()
+
+    def written(self, shown: Shown, maximum: int) -> None:
+        scale, limit = self._backlight.scale, self._backlight.renderer.flash_limit
+        assert isinstance(scale.dimming, Width)
+        scale.dimming.widths = maximum
+        limit.note_width_written(scale.brightness_of(shown.share))
+        share = shown.share if shown.power else 0.0
+        if share <= self._share_written or shown.may_rise:
+            if share > self._share_written:
                 # A panel driver may be slow, and must not bunch flashes.
                 limit.note_shown_late()
-            self._share_written = shown.share
+            self._share_written = share
 
 
 class Mirror:
@@ -157,6 +166,11 @@ class Mirror:
             if pending:
                 pending.cancel()
 
+    def on_written(self) -> None:
+        """The kernel has announced a write to the device."""
+        self._role.touched()
+        self.sync()
+
     def sync(self) -> None:
         """Take what others have written to the device, and bring it up to date."""
         self._stale = self._busy
@@ -175,7 +189,7 @@ class Mirror:
 
     def _on_uevent(self, action: str, name: str) -> None:
         if name in (self._name, ""):
-            self.sync()
+            self.on_written()
 
     def _on_request(self, request: Request) -> None:
         # A lit level 0 has a width, so to ask for it must end the dark of a runtime's 0.
@@ -196,7 +210,7 @@ class Mirror:
             return
         backlight = self._backlight
         if self._sent and not news.problem and news.share is None:
-            self._role.written(self._sent[0])
+            self._role.written(self._sent[0], self._device.maximum)
         if news.share is not None:
             brightness = self._role.brightness_for(news.share)
             self._device.stands_for(self._role.share_for(brightness))

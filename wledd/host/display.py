@@ -163,6 +163,7 @@ class DisplayFollower:
         self._backlight = backlight
         self._name = settings.connector
         self._screens = screens
+        self._fastest_hz = 0.0
         self._loop = asyncio.get_running_loop()
         self._reason = DelayedReason(
             backlight, "display", lit_after_ms=settings.on_delay_ms, patience_s=READING_PATIENCE_S
@@ -233,10 +234,20 @@ class DisplayFollower:
             refresh = self._screens.refresh(connector)
         except OSError as error:
             problem = f"cannot read the modes of {connector.card}: {error.strerror}"
-            return _Sight(problem=f"{problem}; assuming max_duty")
-        # A custom mode that has run once may run again.
+            return _Sight(refresh=self._worst_case(), problem=f"{problem}; assuming max_duty")
         rate_hz, fastest_hz = refresh or Refresh()
-        return _Sight(refresh=Refresh(rate_hz, max(fastest_hz, self._sight.refresh.fastest_hz)))
+        # A custom mode that has run once may run again.
+        self._fastest_hz = max(self._fastest_hz, fastest_hz)
+        if not (rate_hz or self._fastest_hz):
+            return _Sight(refresh=self._worst_case())
+        return _Sight(refresh=Refresh(rate_hz, self._fastest_hz))
+
+    def _worst_case(self) -> Refresh:
+        """For modes that cannot be read: the fastest that the board file says there may be."""
+        settings = self._backlight.settings
+        assert settings.strobe and settings.display
+        at_max_duty_hz = settings.strobe.max_duty * 1e6 / settings.strobe.widest_us
+        return Refresh(0, max(self._fastest_hz, settings.display.max_refresh_hz or at_max_duty_hz))
 
     def _take(self, sight: _Sight, watch: int) -> None:
         """Pass a sight on to the backlight, unless looking has stopped since it was made."""

@@ -14,7 +14,7 @@ _DARK_BECAUSE = {
     "lid": "the lid is shut; if it is not, run `wledctl wake`",
     "presence": "the proximity sensor sees nobody; if it is wrong, run `wledctl wake`",
     "display": "the screen is blanked",
-    "refresh-rate": "the panel would strobe below 50 Hz; choose a faster mode",
+    "refresh-rate": "the panel would strobe below 50 Hz, or past max_duty; choose another mode",
     "schedule": "the schedule says so",
     "idle": "it is idle, until input or `wledctl wake`",
 }
