@@ -9,6 +9,7 @@ from pytest import approx
 
 from tests.core.test_flashes import Eye
 from tests.core.test_hidden_flashes import watch
+from tests.rig import LoopPoller
 from wledd.base.seen import this_boot
 from wledd.daemon import _sim_panel_driver
 from wledd.daemon._sim_panel_driver import SimPanelDriver
@@ -163,3 +164,43 @@ async def test_a_mode_whose_pulses_pass_max_duty_stays_dark(rig, rate_hz, lit):
     rig.screen.set_rate(90)
     await rig.wait(2)
     assert rig.ma > 0
+
+
+async def test_a_heat_cap_holds_in_a_fast_mode_on_a_connector_that_is_not_found(rig):
+    await rig.start(BY_AMPLITUDE + HALF_WHEN_HOT)
+    rig.screen.set_rate(120)
+    rig.simulation._set_temperature(80)
+    await rig.set(1000)
+    shutil.rmtree(rig.screen.screens.folder / "card0-DSI-1")
+    await rig.wait(10)
+    assert 1.8 < rig.ma <= 2.01
+
+
+async def test_a_heat_cap_holds_in_a_fast_mode_before_the_first_look(rig, monkeypatch):
+    monkeypatch.setattr(LoopPoller, "add", lambda self, look: lambda: None)
+    await rig.start(BY_AMPLITUDE + HALF_WHEN_HOT)
+    rig.screen.set_rate(120)
+    rig.simulation._set_temperature(80)
+    await rig.set(1000)
+    await rig.wait(10)
+    assert 1.8 < rig.ma <= 2.01
+
+
+async def test_every_rise_that_was_sent_to_a_stalled_bus_is_dated_from_its_end(rig):
+    """A real write blocks after it has taken its frame, so each of them may show at that end."""
+    light = await rig.start(BY_AMPLITUDE)
+    await rig.set(100)
+    await rig.wait(3)
+    rig.thread_delays_s["i2c"] = 0.5
+    for level in 900, 100, 900:
+        light.set_brightness(level, "dbus", 0)
+        rig.thread_delays_s.clear()
+        await rig.wait(0.1)
+    await rig.wait(0.3)
+    for level in 100, 900, 100, 900:
+        light.set_brightness(level, "dbus", 0)
+        await rig.wait(0.05)
+    await rig.wait(0.65)
+    assert rig.ma < 1
+    await rig.wait(0.2)
+    assert rig.ma > 2

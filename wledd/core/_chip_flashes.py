@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 
@@ -50,11 +51,14 @@ class ChipFlashes:
         self._uncounted: Sequence[float] | None = None
         """The lights of the frame that was sent, until they are counted."""
 
-        self._counted_early: set[int] = set()
-        """The counters, by index, whose newest flash was counted while its frame was on the way.
+        self._counted_early: Counter[int] = Counter()
+        """For each counter, by index, how many flashes were counted with their frames on the way.
 
-        It is dated again once the chip has caught up, since it may have shown only then.
+        They are dated again once the chip has caught up, since they may have shown only then.
         """
+
+        self._shown_before: Frame | None = None
+        """What the chip showed when it was last sent something new."""
 
         self._widest_level: float = scale.settings.max_brightness
         self._ever_reached = False
@@ -110,6 +114,8 @@ class ChipFlashes:
         drive = self._drive(frame, level)
         if dips := self._dips(frame, drive):
             self._count(dips, now_s)
+        if self.sent and self.sent.output != frame.output:
+            self._shown_before = self._chip.runner.shown
         self.sent = frame
         self._widest_level = drive.widest_level
         self._uncounted = self._lights(drive)
@@ -162,11 +168,12 @@ class ChipFlashes:
         lights, self._uncounted = self._uncounted, None
         flashed = self._count(lights, now_s)
         if not self._shows_sent():
-            self._counted_early |= flashed
+            self._counted_early.update(flashed)
         elif self._counted_early:
             # The bus has caught up, so only now have those flashes surely had their turn.
-            while self._counted_early:
-                self._counters[self._counted_early.pop()].postpone(now_s + self._ramp_lag_s)
+            for way, early in self._counted_early.items():
+                self._counters[way].postpone(now_s + self._ramp_lag_s, early + (way in flashed))
+            self._counted_early.clear()
             self._counts_changed.emit()
 
     def _on_report(self) -> None:
@@ -250,7 +257,9 @@ class ChipFlashes:
     def _shows_sent(self) -> bool:
         """Whether the chip is known to show the frame that was sent. Going dark needs no proof."""
         if shown := self._chip.runner.shown:
-            return self.sent is not None and shown.output == self.sent.output
+            # An old frame may equal the new one, while another is being written between them.
+            is_new = shown is not self._shown_before
+            return is_new and self.sent is not None and shown.output == self.sent.output
         return self.sent is None or self.sent.output.code is None
 
     def _drive(self, frame: Frame, level: float) -> Drive:

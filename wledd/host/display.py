@@ -175,9 +175,11 @@ class DisplayFollower:
         """Rises each time that looking stops, so that a sight from before then is ignored."""
 
         # These two belong to the poller's thread.
-        self._sight = _Sight()
+        self._sight = _Sight(refresh=self._worst_case())
         self._told_watch = -1
 
+        # The light does not wait for ever for the first look.
+        backlight.set_refresh(self._sight.refresh)
         self._stop_looking = screens.poller.add(partial(self._look, self._watch))
         self._stop_listening = backlight.changed.listen(self._follow_backlight)
 
@@ -220,7 +222,8 @@ class DisplayFollower:
         if not (found := screens.find(self._name)):
             screens.close_cards(keep_present=True)
             which = f"connector {self._name}" if self._name else "built-in connector"
-            return _Sight(problem=f"there is no {which} in {screens.folder}; staying lit")
+            problem = f"there is no {which} in {screens.folder}; staying lit"
+            return _Sight(refresh=self._worst_case(), problem=problem)
         lit = next((each for each in found if screens.shows_picture(each, last.dark)), None)
         if lit is None:
             # Reading its modes would keep a blanked GPU awake.
@@ -245,7 +248,8 @@ class DisplayFollower:
     def _worst_case(self) -> Refresh:
         """For modes that cannot be read: the fastest that the board file says there may be."""
         settings = self._backlight.settings
-        assert settings.strobe and settings.display
+        if not (settings.follows_panel and settings.strobe and settings.display):
+            return Refresh()
         at_max_duty_hz = settings.strobe.max_duty * 1e6 / settings.strobe.widest_us
         return Refresh(0, max(self._fastest_hz, settings.display.max_refresh_hz or at_max_duty_hz))
 

@@ -82,10 +82,10 @@ class Flashes:
         if not (self.fallen and self.trough == 0):
             self.postpone(when_s)
 
-    def postpone(self, when_s: float) -> None:
-        """The newest flash was counted before it showed, and may have shown as late as this."""
-        if self.times_s:
-            self.times_s = [*self.times_s[:-1], max(self.times_s[-1], when_s)]
+    def postpone(self, when_s: float, newest: int = 1) -> None:
+        """The newest flashes were counted before they showed, and may have shown this late."""
+        late_s = [max(each, when_s) for each in self.times_s[-newest:]]
+        self.times_s = self.times_s[:-newest] + late_s
 
     def doubt(self, light: float) -> None:
         """What was shown before this light is not known, and may have been brighter."""
