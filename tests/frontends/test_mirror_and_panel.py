@@ -1,5 +1,6 @@
 """A panel in the kernel switches the mirrored device too, and must not leave the light dark."""
 
+import errno
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from pytest import approx
 
 from tests.boards import MP3312L, MP3314A, MP3318, WIDTH, board
 from wledd.base.seen import this_boot
+from wledd.daemon._sim_panel_driver import SimPanelDriver
 from wledd.frontends import mirror
 
 pytestmark = pytest.mark.looptime
@@ -148,3 +150,61 @@ async def test_a_chip_that_was_never_lit_goes_on_waiting_after_a_restart(rig, lc
     await rig.restart()
     await rig.wait(3)
     assert (rig.ma, rig.light.dark_reason) == (0, "display")
+
+
+def refuse_while_blanked(monkeypatch, power_file):
+    """As a DSI driver does. Linux keeps the value, and sends the uevent, all the same."""
+    write, refused = SimPanelDriver._write_level, []
+
+    def write_or_refuse(self, level):
+        write(self, level)
+        if int(power_file.read_text()):
+            refused.append(level)
+            assert len(refused) < 100
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(SimPanelDriver, "_write_level", write_or_refuse)
+    return refused
+
+
+async def test_a_refused_width_is_retried_slowly_and_gives_way_to_a_runtime(
+    rig, unpolled, monkeypatch
+):
+    power_file = rig.folder / "sim/backlight/panel0-backlight/bl_power"
+    await rig.start(HEADSET)
+    await rig.wait(3)
+    refused = refuse_while_blanked(monkeypatch, power_file)
+    await blank(rig, power_file, on=False)
+    await rig.set(0)
+    await rig.wait(3)
+    assert 5 <= len(refused) <= 10
+    power_file.with_name("brightness").write_text("3000\n")
+    await blank(rig, power_file, on=True)
+    assert rig.ma == approx(4 * 3000 / 4095, abs=0.02)
+
+
+async def test_a_refused_width_does_not_hide_an_unblank(rig, monkeypatch):
+    power_file = rig.folder / "sim/backlight/dsi/bl_power"
+    await rig.start(board(MP3314A, **SCREEN))
+    await rig.wait(3)
+    refused = refuse_while_blanked(monkeypatch, power_file)
+    power_file.write_text("4\n")
+    await rig.wait(1)
+    await rig.set(100)
+    await rig.wait(1)
+    power_file.write_text("0\n")
+    await rig.wait(3)
+    assert refused
+    assert rig.ma == approx(0.4, abs=0.02)
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_a_blank_ends_though_a_display_table_was_added_during_it(rig, unpolled, how):
+    power_file = rig.folder / "sim/backlight/dsi/bl_power"
+    await rig.start(board(MP3314A, **SCREEN))
+    await rig.wait(3)
+    await blank(rig, power_file, on=False)
+    await getattr(rig, how)(board(MP3314A, display={}, **SCREEN))
+    await rig.wait(3)
+    await blank(rig, power_file, on=True)
+    assert rig.ma > 0

@@ -216,11 +216,12 @@ class Expected:
 
         return [each for each in self.running if root(each) is root(panel)]
 
-    def request(self, panel, level, during_s):
+    def request(self, panel, level, during_s, blanks=False):
         for each in self.group_of(panel):
             before = each.level
-            each.blanked = is_dark(level.high, panel.table.scale)
-            each.take(converted(level, panel.table.scale, each.table.scale))
+            each.blanked = blanks or is_dark(level.high, panel.table.scale)
+            own = Range.of(0) if blanks else converted(level, panel.table.scale, each.table.scale)
+            each.take(own)
             each.has_chosen = each.level != before
             each.dim = None
             each.idleness.rouse(during_s)
@@ -289,6 +290,7 @@ class Expected:
                 self._carry_over(self.panels[number], table, during_s)
             elif number in self.panels:
                 self._bring_back(self.panels[number], table, during_s.high)
+                self._may_inherit_by_name(self.panels[number], number)
             elif table.name in left:
                 panel = self.panels[number] = self.panels.pop(left.pop(table.name))
                 self._carry_over(panel, table, during_s)
@@ -319,6 +321,11 @@ class Expected:
             panel.idleness.rouse(during_s)
         panel.idleness.carry_over(during_s.high)
         panel.describe(table)
+
+    def _may_inherit_by_name(self, panel, number):
+        """Chips that left before anything was saved for them are as new as any."""
+        if not panel.has_chosen and self._waiting.get(panel.table.name, number) != number:
+            panel.level = panel.last_lit = panel.on_disk = lit_levels(panel.table.scale)
 
     def _bring_back(self, panel, table, now_s):
         panel.blanked = False

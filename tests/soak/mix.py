@@ -80,7 +80,8 @@ class Mix:
                 least = lit_levels(scale).low if width else 0
                 level = Range(max(math.floor(exact), least), max(math.ceil(exact), least))
                 is_new = abs(await self.target.steady_width() - width) > 1
-                if is_new and await self.user.write(panel, level, self.target.write_width, width):
+                write = self.target.write_width
+                if is_new and await self.user.write(panel, level, write, width, blanks=not width):
                     panel.written_width = width / WIDTH_STEPS
                     panel.written_levels = level
 

@@ -19,7 +19,7 @@ class User:
         call = self.target.call(panel.table.name, "SetBrightness", level, fade_ms)
         self.expected.request(panel, Range.of(level), await self.timed(call))
 
-    async def write(self, panel, level, write, value):
+    async def write(self, panel, level, write, value, blanks=False):
         """A file gives no reply. So only a new level is written, which shows when it is taken."""
         self.note(panel.table.name, value)
         if level.overlaps(panel.level):
@@ -27,7 +27,7 @@ class User:
         began_s = self.target.now()
         write(panel.table, value)
         await self.until_status(panel, "Brightness", level)
-        self.expected.request(panel, level, Range(began_s, self.target.now()))
+        self.expected.request(panel, level, Range(began_s, self.target.now()), blanks)
         return True
 
     async def power(self, panel, on):

@@ -100,7 +100,7 @@ class Memory:
     """What a mirror that has been closed last knew of its device, by the device's name."""
 
     mirror_down: int = 0
-    """The inode of the mirror's device, if that was last seen with its power off."""
+    """The inode of the mirror's device, while `Power` is off because that device said so."""
 
     has_been_lit: bool = False
     """Whether a chip has been seen lit in this boot. If so, to be dark now is wledd's own doing."""

@@ -1,8 +1,9 @@
 """One device in /sys/class/backlight, which others write too. Blocking."""
 
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,15 +59,13 @@ class KernelBacklight:
         self.maximum = 0
         """The device's max_brightness, or 0 until that has been read."""
 
-        self._unsure: set[str] = set()
-        """The files whose last write failed. Linux keeps the value, though the driver has not."""
+        self.refused: dict[str, str] = {}
+        """The error of each file whose last write the driver refused. Linux may keep the value."""
 
     @property
     def powered_down(self) -> int:
         """The device's inode if it was last seen with its power off, or else 0."""
-        if self._inode is None:
-            return self._left_down
-        return 0 if self._power else self._inode
+        return 0 if self._power else self._inode or 0
 
     def was_left_down(self, inode: int) -> None:
         """Take an earlier daemon's `powered_down`, so that a switch-on since then is news."""
@@ -81,7 +80,7 @@ class KernelBacklight:
         self._inode = earlier._inode
         self._level = earlier._level if lost.share is None else -1
         self._power = earlier._power if lost.power is None else not lost.power
-        self._power_stands_for, self._unsure = earlier._power_stands_for, earlier._unsure
+        self._power_stands_for, self.refused = earlier._power_stands_for, earlier.refused
         self.announces_power = earlier.announces_power
         self.owes_scale = self.announces_power and self._scale is not None
 
@@ -134,29 +133,48 @@ class KernelBacklight:
         )
         self._last_news = news
         self._level, self._power = level, power
-        if news.share is None and wanted.share != self._share:
-            # Only 0 becomes 0, since 0 may mean off.
-            new = max(round(wanted.share * maximum), int(wanted.share > 0))
-            if new <= level or wanted.may_rise:
-                self._level, self._share = new, wanted.share
-                if new != level or "brightness" in self._unsure:
-                    with self._writing("brightness"):
-                        self._write_level(new)
+        # Someone else's write takes the place of one that is owed.
+        for attribute, value in (("brightness", news.share), ("bl_power", news.power)):
+            if value is not None:
+                self.refused.pop(attribute, None)
         if news.power is not None or wanted.power != self._power_stands_for:
             self._power_stands_for = None
-        is_ours = news.power is None and self._power_stands_for is None
-        owed = wanted.power != power or "bl_power" in self._unsure
-        if is_ours and owed and (wanted.may_rise or not wanted.power):
-            with self._writing("bl_power"):
-                (self._folder / "bl_power").write_text(f"{0 if wanted.power else POWER_DOWN}\n")
-            self._power = wanted.power
-        return self._with_blanking(news)
+        if news.share is None and wanted.share != self._share:
+            self._give_level(wanted)
+        if news.power is None and self._power_stands_for is None:
+            self._give_power(wanted)
+        return self._with_blanking(news._replace(problem=min(self.refused.values(), default="")))
 
-    @contextmanager
-    def _writing(self, attribute: str) -> Iterator[None]:
-        self._unsure.add(attribute)
-        yield
-        self._unsure.remove(attribute)
+    def _give_level(self, wanted: Shown) -> None:
+        # Only 0 becomes 0, since 0 may mean off.
+        new = max(round(wanted.share * self.maximum), int(wanted.share > 0))
+        if new > self._level and not wanted.may_rise:
+            return
+        if new != self._level or "brightness" in self.refused:
+            self._write("brightness", partial(self._write_level, new))
+        if "brightness" in self.refused:
+            self._level, self._share = self._read("brightness"), None
+        else:
+            self._level, self._share = new, wanted.share
+
+    def _give_power(self, wanted: Shown) -> None:
+        owed = wanted.power != self._power or "bl_power" in self.refused
+        if owed and (wanted.may_rise or not wanted.power):
+            text = f"{0 if wanted.power else POWER_DOWN}\n"
+            self._write("bl_power", partial((self._folder / "bl_power").write_text, text))
+            refused = "bl_power" in self.refused
+            self._power = self._read("bl_power") == 0 if refused else wanted.power
+
+    def _write(self, attribute: str, write: Callable[[], object]) -> None:
+        """Make a write. One that the driver refuses is owed, whatever the file then reads."""
+        try:
+            write()
+        except (FileNotFoundError, PermissionError):
+            raise
+        except OSError as error:
+            self.refused[attribute] = str(error)
+        else:
+            self.refused.pop(attribute, None)
 
     def _with_blanking(self, news: News) -> News:
         """The panel's last word stands while the device cannot be read."""

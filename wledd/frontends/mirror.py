@@ -169,7 +169,9 @@ class Mirror:
     def on_written(self) -> None:
         """The kernel has announced a write to the device."""
         self._role.touched()
-        self.sync()
+        # A write that is refused is announced too, so its retry must wait for the timer.
+        if not self._device.refused:
+            self.sync()
 
     def sync(self) -> None:
         """Take what others have written to the device, and bring it up to date."""
@@ -231,14 +233,22 @@ class Mirror:
         elif not self._kernel_will_tell():
             self._set_timer(_POLL_S, self.sync)
 
+    @property
+    def _hears_power(self) -> bool:
+        """Whether bl_power is a request. A device that switched `Power` off may always undo it."""
+        return self._role.switches_power or bool(self._backlight.memory.mirror_down)
+
     def _take_power(self, news: bool | None) -> None:
-        memory = self._backlight.memory
-        if news is not None and self._role.switches_power:
-            self._backlight.set_power(news)
+        backlight, memory = self._backlight, self._backlight.memory
+        down = memory.mirror_down
+        if news is not None and self._hears_power:
+            if backlight.power:
+                down = self._device.powered_down
+            backlight.set_power(news)
         elif news is not None and self._sent:
             self._device.power_stands_for(self._sent[0].power)
-        if memory.mirror_down != self._device.powered_down:
-            memory.mirror_down = self._device.powered_down
+        if (down := 0 if backlight.power else down) != memory.mirror_down:
+            memory.mirror_down = down
             memory.noted.emit()
 
     def _set_timer(self, delay_s: float, action: Callable[[], None]) -> None:
@@ -289,4 +299,4 @@ class Mirror:
             return not self._folder.exists()
         if self._device.owes_scale:
             return False
-        return self._device.announces_power or not self._role.switches_power
+        return self._device.announces_power or not self._hears_power
