@@ -262,9 +262,14 @@ class Expected:
             new_names = [table.name for new, table in file.items() if new not in self.panels]
             if panel.table.name in new_names and not panel.name_is_on_disk:
                 panel.level = panel.last_lit = lit_levels(panel.table.scale)
+        # Until a rename is saved, the file may still have an earlier owner of the name.
+        unsaved = {panel.table.name for panel in self.running if not panel.name_is_on_disk}
+        new = [number for number in file if number not in self.panels]
         # The simulated screen is on at every start.
         self.screen_on = True
         self._succeed(file, during_s)
+        for panel in (self.panels[number] for number in new if file[number].name in unsaved):
+            panel.level = panel.last_lit = lit_levels(panel.table.scale)
         for panel in self.running:
             for levels, scale in panel.on_earlier_scales:
                 panel.move(panel.level | converted(levels, scale, panel.table.scale))
