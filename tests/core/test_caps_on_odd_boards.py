@@ -2,7 +2,19 @@
 
 import pytest
 
-from tests.boards import GPIO, MP3022, MP3309C, MP3312L, MP3312L_PWM, MP3318, board, pin
+from tests.boards import (
+    GPIO,
+    HEADSET,
+    MP3022,
+    MP3309C,
+    MP3312L,
+    MP3312L_PWM,
+    MP3318,
+    STROBE,
+    board,
+    pin,
+)
+from wledd.core.refusals import InvalidRequest
 from wledd.links.base import TransferError
 
 pytestmark = pytest.mark.looptime
@@ -168,3 +180,17 @@ async def test_a_one_wire_chips_blinks_on_the_way_to_darkness_are_counted(rig):
         light.set_power(on)
         await rig.wait(0.08)
     assert most_in_a_second(times_s) == 3
+
+
+async def test_a_pulse_that_the_pwm_would_round_to_nothing_is_refused(rig):
+    """One step of 512 at 90 Hz is 21.7 µs."""
+    rig.sim.pwm_steps = 512
+    stated = {"real_hz": [90], "steps": 512}
+    light = await start(
+        rig, board(HEADSET | {"pwm1": pin(0) | stated, "pwm2": pin(1) | stated}, strobe=STROBE)
+    )
+    with pytest.raises(InvalidRequest, match="22 µs"):
+        light.set_strobe(90, 21)
+    light.set_strobe(90, 22)
+    await rig.wait(2)
+    assert rig.ma > 0

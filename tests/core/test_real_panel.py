@@ -204,3 +204,17 @@ async def test_every_rise_that_was_sent_to_a_stalled_bus_is_dated_from_its_end(r
     assert rig.ma < 1
     await rig.wait(0.2)
     assert rig.ma > 2
+
+
+async def test_a_heat_cap_holds_in_a_stated_custom_mode_that_cannot_be_read(rig, monkeypatch):
+    display = "[backlight.hmd.display]"
+    await rig.start(
+        BY_AMPLITUDE.replace(display, f"{display}\nmax_refresh_hz = 128\n") + HALF_WHEN_HOT
+    )
+    rig.simulation._set_temperature(80)
+    await rig.set(1000)
+    monkeypatch.setattr(rig.screen, "refresh", lambda connector: None)
+    await rig.wait(10)
+    rig.screen.set_rate(128)
+    await rig.wait(1)
+    assert 1.8 < rig.ma <= 2.01

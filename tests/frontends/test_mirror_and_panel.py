@@ -208,3 +208,22 @@ async def test_a_blank_ends_though_a_display_table_was_added_during_it(rig, unpo
     await rig.wait(3)
     await blank(rig, power_file, on=True)
     assert rig.ma > 0
+
+
+async def test_a_driver_that_refused_a_width_is_heard_again_once_it_is_rebound(
+    rig, unpolled, monkeypatch
+):
+    device = rig.folder / "sim/backlight/panel0-backlight"
+    await rig.start(HEADSET)
+    await rig.wait(3)
+    refuse_while_blanked(monkeypatch, device / "bl_power")
+    await blank(rig, device / "bl_power", on=False)
+    await rig.set(0)
+    await rig.wait(1)
+    gone = device.rename(device.with_name("gone"))
+    await rig.set(200)
+    await rig.wait(2)
+    gone.rename(device)
+    (device / "brightness").write_text("4095\n")
+    await blank(rig, device / "bl_power", on=True)
+    assert rig.ma == approx(0.8, abs=0.02)

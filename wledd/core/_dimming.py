@@ -10,6 +10,7 @@
 Each mode answers two questions: what a level sends to the chips, and what light may then be seen.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -150,6 +151,13 @@ class _Pulsed(Dimming):
 
 class HostPulses(_Pulsed):
     """wledd makes the pulses, one train for each eye, and so knows them."""
+
+    def check_claim(self, claim: Timing) -> None:
+        super().check_claim(claim)
+        pins = (pin for chip in self._settings.chip for pin in chip.pwm_pins().values())
+        for grid in filter(None, (pin.grid(claim.period_ns) for pin in pins)):
+            if claim.pulse_us < (step_us := math.ceil(grid.step_ns / 1000)):
+                raise InvalidRequest(f"{claim.pulse_us} µs: the PWM's least is {step_us} µs")
 
     def keeps_claim(self, claim: Timing, still_runs: bool) -> bool:
         return self._allows(claim)

@@ -103,6 +103,7 @@ class KernelBacklight:
         try:
             return self._exchange(wanted)
         except FileNotFoundError:
+            self.refused.clear()
             problem = "it is not there; waiting for it (`wledctl install --placeholder` makes one)"
         except PermissionError:
             problem = "permission denied; waiting for udev to give it to the video group"

@@ -241,17 +241,16 @@ class DisplayFollower:
         rate_hz, fastest_hz = refresh or Refresh()
         # A custom mode that has run once may run again.
         self._fastest_hz = max(self._fastest_hz, fastest_hz)
-        if not (rate_hz or self._fastest_hz):
-            return _Sight(refresh=self._worst_case())
-        return _Sight(refresh=Refresh(rate_hz, self._fastest_hz))
+        return _Sight(refresh=Refresh(rate_hz, self._fastest_hz) if rate_hz else self._worst_case())
 
     def _worst_case(self) -> Refresh:
-        """For modes that cannot be read: the fastest that the board file says there may be."""
+        """For modes that cannot be read: the fastest that is known, or else that of `max_duty`."""
         settings = self._backlight.settings
         if not (settings.follows_panel and settings.strobe and settings.display):
             return Refresh()
         at_max_duty_hz = settings.strobe.max_duty * 1e6 / settings.strobe.widest_us
-        return Refresh(0, max(self._fastest_hz, settings.display.max_refresh_hz or at_max_duty_hz))
+        known_hz = max(self._fastest_hz, settings.display.max_refresh_hz or 0)
+        return Refresh(0, known_hz or at_max_duty_hz)
 
     def _take(self, sight: _Sight, watch: int) -> None:
         """Pass a sight on to the backlight, unless looking has stopped since it was made."""
