@@ -38,8 +38,12 @@ class Flashes:
     trough: float = -math.inf
     """The least light since that fall."""
 
+    _last: float = field(default=math.inf, init=False, repr=False, compare=False)
+    """The light before the present one."""
+
     def see(self, light: float, full: float, now_s: float, lag_s: float = 0.0) -> None:
         """Count the light that is shown from now on. A rise may take `lag_s` more to show."""
+        rises, self._last = light > self._last, light
         if self._completes(light, full):
             self.times_s = [*self.times_s[1 - _MOST_KEPT :], now_s + lag_s]
             self.fallen, self.peak = False, light
@@ -49,6 +53,9 @@ class Flashes:
             self.may_show_at(now_s + lag_s)
         elif self.fallen:
             self.trough = min(self.trough, light)
+        elif rises:
+            # The peak may have been too brief to see, and then only now is the light up.
+            self.may_show_at(now_s + lag_s)
         elif self.peak - light >= _SWING * full:
             # A fall. If the last flash's ramp was still under way, the light may never have got a
             # tenth above the old trough. The eye would then go on measuring from there, so keep it.
