@@ -55,7 +55,11 @@ class KernelBacklight:
         self._share: float | None = None
         self._last_news = News()
         self._power_stands_for: bool | None = None
+        """While wledd wants this power, it leaves bl_power as someone else has set it."""
+
         self._left_down = 0
+        """The inode that the device had when an earlier daemon last saw it powered down, or 0."""
+
         self.maximum = 0
         """The device's max_brightness, or 0 until that has been read."""
 

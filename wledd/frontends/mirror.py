@@ -44,6 +44,8 @@ class _Slider:
         """After which of the backlight's events the device may need writing."""
 
         self.makes_light = False
+        """Whether the device's level reaches the LEDs, so that a failure to write it matters."""
+
         self.switches_power = True
         """Whether someone else's write to the device's bl_power is a request for `Power`."""
 
@@ -149,6 +151,8 @@ class Mirror:
         """Whether the device holds a 0 that someone else wrote."""
 
         self._picture_was_up = backlight.memory.has_been_lit
+        """Whether the LEDs were lit earlier in this boot. If so, they need not wait for a panel."""
+
         self._device.was_left_down(backlight.memory.mirror_down)
         if earlier := backlight.memory.mirrors.pop(name, None):
             # On the thread, where it comes after the earlier mirror's last exchange.
@@ -239,6 +243,7 @@ class Mirror:
         return self._role.switches_power or bool(self._backlight.memory.mirror_down)
 
     def _take_power(self, news: bool | None) -> None:
+        """Act on someone else's write to bl_power, and remember if that switched `Power` off."""
         backlight, memory = self._backlight, self._backlight.memory
         down = memory.mirror_down
         if news is not None and self._hears_power:
@@ -247,7 +252,9 @@ class Mirror:
             backlight.set_power(news)
         elif news is not None and self._sent:
             self._device.power_stands_for(self._sent[0].power)
-        if (down := 0 if backlight.power else down) != memory.mirror_down:
+        if backlight.power:
+            down = 0
+        if down != memory.mirror_down:
             memory.mirror_down = down
             memory.noted.emit()
 
