@@ -70,6 +70,13 @@ async def test_auto_wakes_nothing_and_the_dimmed_level_follows_it_both_ways(rig)
         assert await after(rig, 6) == pytest.approx(ma, abs=0.1)
 
 
+async def test_a_dim_that_is_under_way_keeps_its_pace_when_auto_moves(rig):
+    light = await rig.start(board(idle={"dim_after_s": 10}, limit_fade_ms=1000))
+    await rig.wait(10.2)
+    light.set_brightness(330, AUTO)
+    assert await after(rig, 0.9) == pytest.approx(1.98, abs=0.1)
+
+
 async def test_dimming_never_ends_in_the_dark(rig):
     await rig.start(board(idle=IDLE, zero="off", default_brightness=1))
     assert await after(rig, 20) > 0

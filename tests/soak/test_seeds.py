@@ -26,8 +26,12 @@ def test_the_real_daemon_shows_what_users_asked_for(board, seed):
 
 @pytest.mark.parametrize(
     ("board", "seed"),
-    [("mp3318-slow", 641234704), ("mp3312l-pwm", 641236882), ("mp3318", 859562194)],
-    ids=["a ramp over a lower limit", "a backlight kept in memory", "a ramp through reloads"],
+    [
+        pytest.param("mp3318-slow", 641234704, id="a ramp over a lower limit"),
+        pytest.param("mp3312l-pwm", 641236882, id="a backlight kept in memory"),
+        pytest.param("mp3318", 859562194, id="a ramp through reloads"),
+        pytest.param("mp3318-pwm", 58900738, id="an idle dim that a reload made slow"),
+    ],
 )
 def test_seeds_that_the_soak_found(board, seed):
     on_rig(board, seed)

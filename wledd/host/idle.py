@@ -31,6 +31,7 @@ class Idle:
         self._attention = attention
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
+        self._dim_ends_s = 0.0
         self._could_see = True
         self._locked_out = False
         """Whether another program holds the touch screen, so that wledd cannot."""
@@ -88,6 +89,8 @@ class Idle:
             self._locked_out = not self._attention.darken(_REASON)
             idle_s = 0 if self._locked_out else idle_s
         if idle_s >= dim_s and not self._locked_out:
+            if _REASON not in backlight.caps:
+                self._dim_ends_s = self._loop.time() + backlight.settings.limit_fade_ms / 1000
             backlight.set_cap(_REASON, self._cap())
         else:
             fade_ms = backlight.settings.fade_ms if fade_ms is None else fade_ms
@@ -117,4 +120,7 @@ class Idle:
 
     def _follow_level(self) -> None:
         if _REASON in self._backlight.caps:
-            self._backlight.set_cap(_REASON, self._cap(), _FOLLOW_FADE_MS)
+            # A dim that is still under way keeps its pace.
+            left_ms = round((self._dim_ends_s - self._loop.time()) * 1000)
+            fade_ms = left_ms if left_ms > 0 else _FOLLOW_FADE_MS
+            self._backlight.set_cap(_REASON, self._cap(), fade_ms)
