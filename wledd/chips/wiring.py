@@ -95,3 +95,8 @@ class Strobe(Table):
         if self.dimming == "width" or self.pulse_us is None:
             return max(1, int(self.max_duty * 1e6 / self.rate_hz + 1e-6))
         return self.pulse_us
+
+    @property
+    def rate_at_max_duty_hz(self) -> float:
+        """The rate at which pulses of `widest_us` reach `max_duty`."""
+        return self.max_duty * 1e6 / self.widest_us

@@ -22,6 +22,9 @@ from wledd.core.refusals import InvalidRequest, Unsupported
 from wledd.policy.flashes import BARELY
 from wledd.settings.backlight import BacklightSettings
 
+WIDTH_UNSET = "pulse width"
+"""The entry in `FailedSensors` while the mirror cannot set the width of the pulses."""
+
 # A mode's real rate is a little off the round figure that a board file is worked out for.
 _MODE_TOLERANCE = 1.01
 # A 50 Hz mode may measure a little less.
@@ -208,7 +211,7 @@ class PanelPulses(_PanelMade):
         return Timing(rate_hz, max(claim.pulse_us, board.pulse_us))
 
     def remedy_for_mode(self, refresh_hz: float) -> str:
-        fastest_hz = self._strobe.max_duty * 1e6 / self.board_timing.pulse_us
+        fastest_hz = self._strobe.rate_at_max_duty_hz
         if refresh_hz > fastest_hz * _MODE_TOLERANCE:
             return f"that passes max_duty, so choose {fastest_hz:.0f} Hz or less"
         return super().remedy_for_mode(refresh_hz)

@@ -354,8 +354,8 @@ class Backlight(OldBacklight):
 
     def wake(self, reasons: tuple[str, ...] = DARK_REASONS) -> None:
         """Someone is there. Of these reasons, override each that may be a stuck sensor's."""
-        standing = self.memory.dark - self.memory.overridden
-        if stuck := {reason for reason in standing & set(reasons) if REASONS[reason].by_sensor}:
+        standing = self.memory.standing.intersection(reasons)
+        if stuck := {reason for reason in standing if REASONS[reason].by_sensor}:
             self.memory.overridden |= stuck
             self._light_or_darken("wake")
         self.woken.emit()

@@ -115,7 +115,7 @@ class FlashLimit(OldFlashLimit):
     @property
     def has_room(self) -> bool:
         """Whether one more flash may be shown now."""
-        return all(chip.room_from_s(self._most) <= self._loop.time() for chip in self._chips)
+        return self._room_from_s() <= self._loop.time()
 
     def may_ask_from_s(self) -> float:
         """When the chips may first be asked what they show, since that lights some."""
@@ -135,7 +135,7 @@ class FlashLimit(OldFlashLimit):
             self.note_blink()
             blink()
         else:
-            room_s = max(chip.room_from_s(self._most) for chip in self._chips)
+            room_s = self._room_from_s()
             self._blink_timer = self._loop.call_at(room_s + 1e-6, self.blink_when_allowed, blink)
 
     def note_possible_fall(self) -> None:
@@ -154,6 +154,10 @@ class FlashLimit(OldFlashLimit):
             chip.count_sent(self._loop.time())
         for timer in filter(None, (self._timer, self._blink_timer)):
             timer.cancel()
+
+    def _room_from_s(self) -> float:
+        """When every chip may show one more flash."""
+        return max((chip.room_from_s(self._most) for chip in self._chips), default=-math.inf)
 
     def _without_rises(self, frames: list[Frame]) -> list[Frame]:
         pairs = zip(frames, self._chips, strict=True)

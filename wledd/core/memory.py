@@ -109,11 +109,16 @@ class Memory:
     """While a request for a dark level stands, the share that it ended. `Choices` carries it."""
 
     @property
+    def standing(self) -> set[str]:
+        """The reasons to be dark that hold: given, and not set aside by `Wake`."""
+        return self.dark - self.overridden
+
+    @property
     def dark_reason(self) -> str:
         """The first reason that keeps the light dark, or "" if none does."""
         if not self.dark:
             return ""
-        return min(self.dark - self.overridden, key=DARK_REASONS.index, default="")
+        return min(self.standing, key=DARK_REASONS.index, default="")
 
     def history(self, chip: ChipSettings) -> History:
         """That chip's history, which is empty the first time."""
@@ -123,7 +128,7 @@ class Memory:
     def inherited(cls, earlier: Sequence["Memory"], chips: Sequence[ChipSettings]) -> "Memory":
         """For a backlight that succeeds these ones. Where they differ, the dimmer wins."""
         kept = {(chip.model, chip.place) for chip in chips}
-        standing = {reason for each in earlier for reason in each.dark - each.overridden}
+        standing = {reason for each in earlier for reason in each.standing}
         batteries = [each.battery for each in earlier if each.battery]
         return cls(
             dark={reason for each in earlier for reason in each.dark},

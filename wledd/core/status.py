@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 from wledd.base.events import Event, Throttle
 from wledd.core import readings
+from wledd.core._dimming import WIDTH_UNSET
 from wledd.core.caps import Cap, Caps
 from wledd.core.memory import Memory
 from wledd.core.renderer import Renderer
@@ -160,5 +161,5 @@ def _others_may_pass_the_limit(light: _Light) -> bool:
     chips = light.renderer.supervisor.chips
     if any(chip.lit and chip.settings.only_switches for chip in chips):
         return light.caps.lowest.brightness < top
-    width = top if "pulse width" in light.failed_sensors else light.renderer.runtime_level
+    width = top if WIDTH_UNSET in light.failed_sensors else light.renderer.runtime_level
     return width is not None and width > light.caps.target(top)

@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeVar
 from weakref import WeakValueDictionary, finalize
 
 from wledd.core._bus_thread import BusThread, as_bus_thread
+from wledd.core._bus_thread import Job as Job
 
 _log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Job = Callable[[], None]
 Submit = Callable[[Job], None]
 """Hands a job to a bus's thread. Every `BusThread` is one."""
 

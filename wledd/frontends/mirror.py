@@ -13,7 +13,7 @@ from pathlib import Path
 from wledd._input.uevents import Uevents
 from wledd.base.events import Throttle, post
 from wledd.core._causes import Cause
-from wledd.core._dimming import Width
+from wledd.core._dimming import WIDTH_UNSET, Width
 from wledd.core._levels import level_of, share_asked
 from wledd.core._stall_watch import PATIENCE_S
 from wledd.core.backlight import Backlight
@@ -229,7 +229,7 @@ class Mirror:
         if news.problem and news.problem != self._problem:
             log.warning("%s: cannot mirror %s: %s", backlight.name, self._folder, news.problem)
         self._problem, self._busy = news.problem, False
-        backlight.set_sensor_failed("pulse width", self._role.makes_light and bool(news.problem))
+        backlight.set_sensor_failed(WIDTH_UNSET, self._role.makes_light and bool(news.problem))
         if self._timer:
             self._timer.cancel()
         if self._stale or news.share is not None or news.power is not None:
@@ -265,7 +265,7 @@ class Mirror:
 
     def _on_stall(self) -> None:
         log.warning("%s: cannot mirror %s: its driver is stuck", self._backlight.name, self._folder)
-        self._backlight.set_sensor_failed("pulse width", self._role.makes_light)
+        self._backlight.set_sensor_failed(WIDTH_UNSET, self._role.makes_light)
 
     def _follow_panel(self, news: News) -> None:
         if not news.awaits_panel:

@@ -45,7 +45,7 @@ class Attention:
         self._backlight = backlight
         self._input: Input | None = None
         self._kept_awake = bool(backlight.kept_awake)
-        self._others = self._standing() - _OWN
+        self._others = self._backlight.memory.standing - _OWN
         self._stops = [
             backlight.woken.listen(self.roused.emit),
             backlight.changed.listen(self._on_changed),
@@ -56,7 +56,7 @@ class Attention:
         """Start to take input as a sign that someone is there."""
         self._input = listen(lambda: self._backlight.wake(("presence",)), self.devices_changed.emit)
         self._stops.append(self._input.close)
-        self._hold_for(self._standing())
+        self._hold_for(self._backlight.memory.standing)
 
     @property
     def can_see(self) -> bool:
@@ -65,7 +65,7 @@ class Attention:
 
     def darken(self, reason: str, until: float = 0.0) -> bool:
         """Give a reason to be dark, unless a touch could then press something. Say if it did."""
-        if safe := self._hold_for(self._standing() | {reason}):
+        if safe := self._hold_for(self._backlight.memory.standing | {reason}):
             self._backlight.set_dark(reason, True, until)
         else:
             self._backlight.set_dark(reason, False)
@@ -74,10 +74,6 @@ class Attention:
     def close(self) -> None:
         for stop in self._stops:
             stop()
-
-    def _standing(self) -> set[str]:
-        """The reasons to be dark that hold."""
-        return self._backlight.memory.dark - self._backlight.memory.overridden
 
     def _hold_for(self, reasons: set[str]) -> bool:
         """Hold or release the touch screens, as these reasons call for. False if that fails."""
@@ -91,7 +87,7 @@ class Attention:
             self.roused.emit()
 
     def _on_noted(self) -> None:
-        before, self._others = self._others, self._standing() - _OWN
+        before, self._others = self._others, self._backlight.memory.standing - _OWN
         if before != self._others:
             self.reasons_changed.emit(bool(before - self._others))
-        self._hold_for(self._standing())
+        self._hold_for(self._backlight.memory.standing)

@@ -248,9 +248,8 @@ class DisplayFollower:
         settings = self._backlight.settings
         if not (settings.follows_panel and settings.strobe and settings.display):
             return Refresh()
-        at_max_duty_hz = settings.strobe.max_duty * 1e6 / settings.strobe.widest_us
         known_hz = max(self._fastest_hz, settings.display.max_refresh_hz or 0)
-        return Refresh(0, known_hz or at_max_duty_hz)
+        return Refresh(0, known_hz or settings.strobe.rate_at_max_duty_hz)
 
     def _take(self, sight: _Sight, watch: int) -> None:
         """Pass a sight on to the backlight, unless looking has stopped since it was made."""
