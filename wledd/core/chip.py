@@ -1,4 +1,4 @@
-"""One chip as the event loop sees it: turns its runner's reports into its state and its faults."""
+"""One chip as the event loop sees it: turns its runner's reports into its state."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any
 from wledd.base.events import Event
 from wledd.chips.driver import Driver
 from wledd.chips.levels import Output
+from wledd.core._chip_faults import LINK_FAULTS, ChipFaults, without_link_faults
 from wledd.core._chip_log import ChipLog, log
 from wledd.core.faults import FaultLog
 from wledd.core.life import KEPT_DARK, UNPROVEN, Happening, State, after
@@ -27,9 +28,6 @@ _SHORTEST_TRIAL_S = 0.1
 _LONGEST_TRIAL_S = 2.0
 # The datasheets' detection times are typical ones.
 _TRIAL_MARGIN = 1.5
-
-# These come from wledd's own observations, not from the chip's fault bits.
-_LINK_FAULTS = {"bus-error", "reset"}
 
 
 class Chip:
@@ -82,6 +80,7 @@ class Chip:
 
         self._loop = asyncio.get_running_loop()
         self._log = ChipLog(backlight, label, driver.settings.place)
+        self._faults = ChipFaults(self._history, self._log, self._on_fault_change)
         self._policy = policy
         self._has_partner = has_partner
         self._on_change = on_change
@@ -157,7 +156,7 @@ class Chip:
 
         The bus's thread reads this too.
         """
-        bus_trouble = self.state is State.OFFLINE or not _LINK_FAULTS.isdisjoint(self.faults.active)
+        bus_trouble = self.state is State.OFFLINE or not LINK_FAULTS.isdisjoint(self.faults.active)
         return self.lit or bus_trouble or self.runner.driver.lights_by_itself
 
     @property
@@ -205,7 +204,7 @@ class Chip:
 
     def clear_faults(self) -> None:
         """Release the chip's latched protections, mark its faults as gone, and let it be lit."""
-        latched = set(self.faults.active) - _LINK_FAULTS
+        latched = set(self.faults.active) - LINK_FAULTS
         if latched or self.settings.latches_faults_unseen:
             self.runner.cycle()
         elif self.online is False:
@@ -213,7 +212,7 @@ class Chip:
         for name in self.faults.active:
             if name != "bus-error" or self.online:
                 self.faults.clear(name)
-                self.fault_changed.emit(self.label, name, False)
+                self._on_fault_change(name, False)
         self._history.trips = 0
         self.tell(Happening.CLEARED)
 
@@ -281,6 +280,9 @@ class Chip:
         needed_s: float = _TRIAL_MARGIN * self.settings.detection_s / duty
         return min(max(needed_s, _SHORTEST_TRIAL_S), _LONGEST_TRIAL_S)
 
+    def _on_fault_change(self, name: str, came: bool) -> None:
+        self.fault_changed.emit(self.label, name, came)
+
     def _on_wait_over(self) -> None:
         self.tell(Happening.DUE)
         self._on_change()
@@ -299,7 +301,7 @@ class Chip:
             # It has no power yet, so it is neither offline nor at fault.
             self.tell(Happening.RELOADED)
         else:
-            switched_off = self._take_in(_without_link_faults(report))
+            switched_off = self._take_in(without_link_faults(report))
         if report.went_dark or switched_off:
             self.went_dark.emit()
         self._choose_reports()
@@ -323,7 +325,7 @@ class Chip:
         now_s = self._loop.time()
         self._update_online(report)
         self.tell(self._happening(report, now_s))
-        self._update_faults(report, now_s)
+        self._faults.update(report, self.lit, now_s)
         was_tripped = self.tripped
         for name in sorted(report.faults):
             self._react(name, now_s)
@@ -350,33 +352,6 @@ class Chip:
         passed = self.state is State.ON_TRIAL and report.polled and now_s >= self._history.due_s
         return Happening.PASSED if passed else Happening.LIT
 
-    def _update_faults(self, report: Report, now_s: float) -> None:
-        """Record the faults that were seen. After a poll, clear those that have stayed away."""
-        seen = report.faults | report.old_faults
-        if report.error:
-            seen.add("bus-error")
-        for name in sorted(seen):
-            self._record(name, report, now_s)
-        if report.polled:
-            # A chip that is off shows no faults, which says nothing about whether they have gone.
-            testable = set(self.faults.active) if self.lit else _LINK_FAULTS
-            for name in self.faults.poll_missed(testable - seen, now_s):
-                self._log.cleared(name)
-                self.fault_changed.emit(self.label, name, False)
-
-    def _record(self, name: str, report: Report, now_s: float) -> None:
-        """Record one sighting of a fault, and announce it if it is news."""
-        news = self.faults.saw(name, now_s, polled=report.polled or report.error is not None)
-        if news == "raised":
-            self.fault_changed.emit(self.label, name, True)
-        if name == "bus-error" and report.error:
-            # The error itself is in the journal already.
-            return
-        if news == "raised":
-            self._log.raised(name)
-        elif news == "lasting":
-            self._log.lasting(name)
-
     def _react(self, name: str, now_s: float) -> None:
         """Do what the board file asks for a fault that holds now."""
         reaction = self._policy.reaction(name, self.settings)
@@ -398,9 +373,3 @@ class Chip:
         self._log.resting(name, wait_s)
         history.due_s = now_s + wait_s
         self.tell(Happening.TRIPPED)
-
-
-def _without_link_faults(report: Report) -> Report:
-    return report._replace(
-        faults=report.faults - _LINK_FAULTS, old_faults=report.old_faults - _LINK_FAULTS
-    )
