@@ -44,7 +44,7 @@ class Drive(NamedTuple):
 
 
 class Dimming:
-    """What the modes share. As it stands, a level sets the amplitude and nothing pulses."""
+    """The base class of the modes. Its own answers are those for a light with no pulses."""
 
     board_timing: Timing | None = None
     """The timing that the board file states."""

@@ -1,7 +1,7 @@
 """Converts a level between scales, shares and percents. Pure.
 
-Every conversion is made here, so that one rule holds for all: what is lit stays lit, and what is
-dark stays dark. A scale that has no dark level, with `zero = "dim"`, gives its lowest instead.
+One rule holds for every conversion here: what is lit stays lit, and what is dark stays dark. A
+scale that has no dark level, with `zero = "dim"`, gives its lowest instead.
 """
 
 from wledd.core.curve import Formula, Listed

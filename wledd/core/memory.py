@@ -141,6 +141,7 @@ class Memory:
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},
             roused_at_s=min((each.roused_at_s for each in earlier), default=-math.inf),
+            # One that discharges comes first, and then the emptiest.
             battery=min(batteries, key=lambda each: (not each[1], each[0]), default=None),
             mirror_down=max((each.mirror_down for each in earlier), default=0),
             has_been_lit=any(each.has_been_lit for each in earlier),

@@ -156,7 +156,7 @@ def _is_a_hold(light: _Light, limit: Cap) -> bool:
 
 
 def _others_may_pass_the_limit(light: _Light) -> bool:
-    """Whether a cap acts on a level or a pulse width that wledd does not set just now."""
+    """Whether the light may be over a cap, because something else sets its level or its width."""
     top = light.scale.settings.max_brightness
     chips = light.renderer.supervisor.chips
     if any(chip.lit and chip.settings.only_switches for chip in chips):

@@ -39,7 +39,8 @@ class Platform:
     def prepare(self, backlight: BacklightSettings, stack: ExitStack) -> None:
         """Do now whatever could make `driver`, `switch`, `input` or `mirror` fail for a backlight.
 
-        That is to load their modules, which takes a free descriptor. `stack` ends with it.
+        Here that means importing their modules, which takes a free descriptor. A subclass puts on
+        `stack` whatever must be given back when the backlight ends.
         """
         needed = {
             "wledd.chips.trace": self._trace,

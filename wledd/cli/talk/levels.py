@@ -76,11 +76,12 @@ def _value(remote: Remote, name: str, level: Level) -> int:
     if level.nits:
         return int(remote.call(name, "BrightnessForNits", "d", level.amount))
     if not level.percent:
+        # A plain number needs no `MaxBrightness`, so the daemon is not asked for it.
         return level.on_scale(0)
     if level.direction or not level.amount:
         return level.on_scale(remote.get(name, "MaxBrightness"))
     state = remote.properties(name)
-    # A daemon that an upgrade has yet to restart does not say.
+    # A daemon of an earlier release, not yet restarted by an upgrade, has no `LowestLit`.
     return max(level.on_scale(state["MaxBrightness"]), int(state.get("LowestLit", 0)))
 
 
