@@ -67,6 +67,21 @@ async def test_a_blanked_or_capped_value_is_never_saved(rig, blank):
     assert rig.light.actual_brightness == 700
 
 
+@pytest.mark.parametrize("own_cause", ["auto", "follows"])
+async def test_asking_for_the_level_that_wledd_set_by_itself_saves_it_once(rig, own_cause):
+    light = await rig.start(board())
+    await rig.set(100)
+    await rig.wait(3)
+    light.set_brightness(700, own_cause)
+    await rig.set(700)
+    await rig.wait(3)
+    assert json.loads(state_file(rig).read_text())["backlights"]["panel"]["brightness"] == 700
+    state_file(rig).unlink()
+    await rig.set(700)
+    await rig.wait(3)
+    assert not state_file(rig).exists()
+
+
 async def test_writes_are_two_seconds_apart_and_the_last_choice_is_written(rig, monkeypatch):
     await rig.start(board())
     times = []

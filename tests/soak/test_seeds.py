@@ -31,6 +31,7 @@ def test_the_real_daemon_shows_what_users_asked_for(board, seed):
         pytest.param("mp3312l-pwm", 641236882, id="a backlight kept in memory"),
         pytest.param("mp3318", 859562194, id="a ramp through reloads"),
         pytest.param("mp3318-pwm", 58900738, id="an idle dim that a reload made slow"),
+        pytest.param("mp3022", 431795465, id="a request for a level that was never saved"),
     ],
 )
 def test_seeds_that_the_soak_found(board, seed):

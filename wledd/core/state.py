@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,10 +14,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from wledd.base.errors import UsageError
 from wledd.base.events import Throttle
 from wledd.base.text import read_text
+from wledd.core._causes import is_users
 from wledd.core._levels import level_of, share_asked
 from wledd.core._succession import Lineup, lineup_of, places_of, still_waiting
 from wledd.core.backlight import Backlight
 from wledd.core.refusals import Refusal
+from wledd.core.request import Request
 from wledd.core.scale import Timing
 from wledd.core.worker import Submit, run_on
 from wledd.deprecated._members import OldStateStore
@@ -136,6 +139,9 @@ class StateStore(OldStateStore):
         self.saved = self._read()
         """The file's entries, by name. Those of running backlights may be out of date."""
 
+        self._last_saved = dict(self.saved)
+        """The entries as they were read or last sent to disk. A reload changes only `saved`."""
+
         self._backlights: dict[str, Backlight] = {}
         self._throttle = Throttle(self._start_saving, SAVE_EVERY_S, delay_s=0.1)
         self._saving: asyncio.Task[None] | None = None
@@ -153,6 +159,7 @@ class StateStore(OldStateStore):
         """Save this backlight's choices from now on."""
         self._backlights[backlight.name] = backlight
         backlight.chosen.listen(self._save_soon)
+        backlight.asked.listen(partial(self._on_request, backlight))
 
     def follow_only(self, backlights: Mapping[str, Backlight]) -> None:
         """Follow these backlights, in place of those that they succeed.
@@ -193,6 +200,16 @@ class StateStore(OldStateStore):
         elif self._saving:
             await self._saving
 
+    def _on_request(self, backlight: Backlight, request: Request) -> None:
+        """A user who asks for the present level has chosen it, though wledd may have set it."""
+        if is_users(request.cause) and request.brightness == request.previous:
+            old, new = self._last_saved.get(backlight.name), _to_save(backlight)
+            if not old or (old.brightness, old.max_brightness) != (
+                new.brightness,
+                new.max_brightness,
+            ):
+                self._save_soon()
+
     def _save_soon(self) -> None:
         self._unsaved = True
         self._throttle.request()
@@ -210,6 +227,7 @@ class StateStore(OldStateStore):
             self._retry.cancel()
         for name, backlight in self._backlights.items():
             self.saved[name] = _to_save(backlight)
+        self._last_saved = dict(self.saved)
         no_dims = {name: {"dims"} for name, saved in self.saved.items() if not saved.dims.changes}
         state = _StateFile(version=1, backlights=self.saved)
         text = state.model_dump_json(indent=2, exclude={"backlights": no_dims})
