@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
  * Controllers with nothing behind them, so that the kernel's own PWM, GPIO and spidev
- * interfaces exist in the guest. It builds on Linux 6.1 and 6.12.
+ * interfaces exist in the guest. It builds on Linux 6.1 and later.
  */
 #include <linux/gpio/driver.h>
 #include <linux/module.h>
@@ -46,16 +46,21 @@ static int get_line(struct gpio_chip *chip, unsigned int line)
 	return test_bit(line, &levels);
 }
 
-static void set_line(struct gpio_chip *chip, unsigned int line, int value)
-{
-	assign_bit(line, &levels, value);
-}
-
 static int drive_line(struct gpio_chip *chip, unsigned int line, int value)
 {
-	set_line(chip, line, value);
+	assign_bit(line, &levels, value);
 	return 0;
 }
+
+/* From Linux 6.17, setting a line can fail. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
+static void set_line(struct gpio_chip *chip, unsigned int line, int value)
+{
+	drive_line(chip, line, value);
+}
+#else
+#define set_line drive_line
+#endif
 
 static struct gpio_chip gpio = {
 	.label = "testboard", .owner = THIS_MODULE, .base = -1, .ngpio = 8,

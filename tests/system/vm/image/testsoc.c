@@ -7,7 +7,7 @@
 #include <linux/module.h>
 
 /* Only the ARM guests have a devicetree. */
-#ifdef CONFIG_OF
+#if defined(CONFIG_ARM) || defined(CONFIG_ARM64)
 #include <drm/drm_panel.h>
 #include <linux/gpio/driver.h>
 #include <linux/i2c.h>
