@@ -77,6 +77,8 @@ loop.run_forever()
 """
 
 IMPORTS_AND_ONE_MODEL = """
+import typing
+vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
 import dbus_next.aio, pydantic, smbus2, time
 
 class Model(pydantic.BaseModel):

@@ -2,9 +2,13 @@
 """What a VR runtime says to wledd: set the brightness, and go to 120 Hz. It needs dbus-next."""
 
 import asyncio
+import typing
 
-from dbus_next import BusType
-from dbus_next.aio import MessageBus
+# dbus-next needs this name, which Python 3.15 removed.
+vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
+
+from dbus_next import BusType  # noqa: E402
+from dbus_next.aio import MessageBus  # noqa: E402
 
 NAME, PATH = "org.wledd.Backlight1", "/org/wledd/Backlight1/hmd"
 
@@ -33,4 +37,5 @@ async def main():
     print(f"{await backlight.get_current_milliamps():.2f} mA on average")
 
 
-asyncio.run(main())
+if __name__ == "__main__":
+    asyncio.run(main())

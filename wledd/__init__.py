@@ -1,8 +1,14 @@
 """A backlight daemon for MPS white-LED driver chips."""
 
 import sys
+import typing
 
 __version__ = "0.3.0"
+
+# dbus-next 0.2.3 imports this hint for type checkers, which Python 3.15 removed. It is supplied
+# here because no other module is sure to run before that import.
+if not hasattr(typing, "no_type_check_decorator"):
+    vars(typing)["no_type_check_decorator"] = lambda decorator: decorator
 
 
 class _MovedModules:
