@@ -8,6 +8,7 @@ import struct
 from smbus2 import SMBus
 
 from wledd.links.base import LinkError, TransferError
+from wledd.links.linux._kernel_driver import after_kernel_driver, client_of
 from wledd.links.linux.adapters import device_of
 from wledd.links.linux.causes import cannot_open, reason
 
@@ -18,10 +19,13 @@ _IF_MISSING = "check i2c_bus against `i2cdetect -l`, and run `modprobe i2c-dev`"
 class LinuxI2c:
     def __init__(self, bus: str, address: int) -> None:
         path = device_of(bus)
+        after_kernel_driver(client_of(path, address))
         self._address = address
         self._bus = SMBus()
         try:
-            self._bus.open(path)
+            # Not `SMBus.open`: in smbus2 0.4.3 and 0.5.0 it gives an ioctl too short a buffer,
+            # which 64-bit Python 3.14 refuses. What that ioctl asks is of no use here.
+            self._bus.fd = os.open(path, os.O_RDWR)
             self._claim()
         except OSError as error:
             self.close()
