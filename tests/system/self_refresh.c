@@ -4,16 +4,22 @@
 #include <drm/drm_drv.h>
 #include <drm/drm_file.h>
 #include <drm/drm_self_refresh_helper.h>
+#include <linux/file.h>
+#include <linux/fs.h>
 #include <linux/module.h>
-#include <linux/platform_device.h>
+#include <linux/version.h>
+
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(7, 2, 0)
+#define drm_atomic_state drm_atomic_commit
+#define drm_atomic_state_alloc drm_atomic_commit_alloc
+#define drm_atomic_state_put drm_atomic_commit_put
+#endif
+
+static char *path;
+module_param(path, charp, 0);
 
 static struct drm_device *card;
 static struct drm_crtc *crtc;
-
-static int is_card(struct device *device, void *unused)
-{
-	return !strncmp(dev_name(device), "card", 4);
-}
 
 /* The commit starts the helper's timer, or ends self refresh. */
 static int set_aware(bool aware)
@@ -39,14 +45,12 @@ static int set_aware(bool aware)
 
 static int __init start(void)
 {
-	struct device *vkms = bus_find_device_by_name(&platform_bus_type, NULL, "vkms");
-	struct device *node = vkms ? device_find_child(vkms, NULL, is_card) : NULL;
+	struct file *file = filp_open(path, O_RDONLY, 0);
 
-	put_device(vkms);
-	if (!node)
-		return -ENODEV;
-	card = ((struct drm_minor *)dev_get_drvdata(node))->dev;
-	put_device(node);
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	card = ((struct drm_file *)file->private_data)->minor->dev;
+	fput(file);
 	crtc = drm_crtc_from_index(card, 0);
 	return drm_self_refresh_helper_init(crtc) ?: set_aware(true);
 }

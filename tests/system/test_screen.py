@@ -74,6 +74,7 @@ def test_sway_starts_restarts_and_switches_terminal_after_wledd(daemon, board, s
         seat.logout()
         # With the card closed by all, the kernel gives the screen back to the console.
         wait_for(lambda: card_holders() == [] and connector("dpms") == "On" and lit(board))
+    assert "the test for a DRM master" not in daemon.journal()
 
 
 @pytest.fixture
@@ -96,7 +97,7 @@ def self_refresh_module(tmp_path_factory):
 @pytest.fixture
 def self_refresh(self_refresh_module, kms):
     """Gives a function that ends it early."""
-    run("insmod", self_refresh_module)
+    run("insmod", self_refresh_module, f"path={kms.path}")
     with ExitStack() as loaded:
         loaded.callback(run, "rmmod", "self_refresh")
         yield loaded.close
@@ -176,7 +177,7 @@ def test_a_blanked_card_is_left_alone(daemon, board, kms, trace):
     with (
         kernel_calls(trace, "drm_ioctl") as ioctls,
         kernel_calls(trace, "drm_open") as opens,
-        kernel_calls(trace, "drm_fb_helper_ioctl") as questions,
+        kernel_calls(trace, "drm_fb_helper_setcmap") as questions,
         kernel_calls(trace, "dpms_show") as looks,
     ):
         wait_for(lambda: looks() >= 10)
@@ -203,6 +204,41 @@ def test_other_holders_neither_blind_wledd_nor_make_it_master(daemon, board, kms
             second.commit(60)
             wait_for(lambda: daemon.get("RefreshRate") == pytest.approx(60, abs=0.5))
             assert masters() == 1
+
+
+@pytest.fixture
+def break_master_test(daemon):
+    def break_master_test(answer):
+        source, library = Path(__file__).with_name("broken_master_test.c"), "/usr/lib/broken.so"
+        run("gcc", "-shared", "-fPIC", f"-DANSWER={answer}", "-o", library, source)
+        daemon.override(f"[Service]\nEnvironment=LD_PRELOAD={library}\n")
+
+    return break_master_test
+
+
+@pytest.mark.parametrize("answer", [0, "ENOTTY"])
+def test_if_the_test_for_a_master_breaks_the_rate_is_still_followed(
+    unplug_panel, daemon, board, break_master_test, answer
+):
+    break_master_test(answer)
+    daemon.start(headset(board, display={}))
+    wait_for(lambda: daemon.get("RefreshRate"))
+    assert daemon.journal().count("the test for a DRM master does not work") == 1
+    with closing(Kms()) as kms:
+        for hz in 60, 90:
+            kms.commit(hz)
+            wait_for(lambda: daemon.get("RefreshRate") == pytest.approx(hz, abs=0.5))  # noqa: B023
+        daemon.systemctl("stop")
+
+
+def test_if_the_test_for_a_master_breaks_self_refresh_stays_lit(
+    daemon, board, kms, self_refresh, break_master_test
+):
+    break_master_test("ENOTTY")
+    wait_for(lambda: connector("dpms") == "Off")
+    daemon.start(steady(board))
+    wait_for(lambda: "the test for a DRM master does not work" in daemon.journal())
+    assert lit(board) and daemon.get("DarkReason") == ""
 
 
 def test_a_screen_that_unplugs_itself_when_blanked_stays_dark(daemon, board, kms, trace):

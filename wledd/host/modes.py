@@ -3,7 +3,7 @@
 A card's master is the one process that may set its modes. Whoever opens a card that has no master
 becomes it, and a compositor that starts just then fails. A card that stays open also keeps the
 console from being restored. So, as far as can be, the card is open only while it is needed and
-another process is master. The console's framebuffer tells whether one is.
+another process is master. The console's framebuffer tells whether one is: see `_console.py`.
 """
 
 import ctypes
@@ -12,10 +12,13 @@ import fcntl
 import math
 import os
 import struct
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from wledd.core.scale import Refresh
+from wledd.host._console import Console
 from wledd.host.connectors import DRM
 
 __all__ = ["Card"]
@@ -39,11 +42,6 @@ _TYPES = (
     *("Unknown", "VGA", "DVI-I", "DVI-D", "DVI-A", "Composite", "SVIDEO", "LVDS", "Component"),
     *("DIN", "DP", "HDMI-A", "HDMI-B", "TV", "eDP", "Virtual", "DSI", "DPI", "Writeback", "SPI"),
 )
-# FBIOGET_VBLANK. DRM does not offer it, but first refuses it as busy if the card has a master.
-_ASK_FRAMEBUFFER = 0x80204612
-# A 64-bit kernel does not pass that on from a 32-bit program.
-_KERNEL_IS_64_BIT = "64" in os.uname().machine or "v8" in os.uname().machine
-_CAN_ASK = struct.calcsize("P") == 8 or not _KERNEL_IS_64_BIT
 # PyDLL keeps the interpreter's lock, so no other thread can run between open and drop.
 _libc = ctypes.PyDLL(None, use_errno=True)
 
@@ -56,12 +54,13 @@ class Card:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._console = Console(DRM / path.name)
         self._fd: int | None = None
         self._ids: dict[str, int] = {}
         self._active_id = 0
         """The id of a CRTC's ACTIVE property, once it has been looked up."""
 
-        self._console: dict[str, Refresh] | None = {}
+        self._console_rates: dict[str, Refresh] | None = {}
         """The rates that were read while the card had no master, by connector.
 
         Only a master changes modes, so they hold until there may be one. Then this is None.
@@ -75,11 +74,13 @@ class Card:
         """
         if self._reach(insist=True):
             return self._read(connector)
-        if self._console is not None and connector not in self._console:
-            self._open()
-            self._console[connector] = self._read(connector)
-            self.close()
-        return self._console[connector] if self._console else None
+        if self._console_rates is not None and connector not in self._console_rates:
+            # While the card is open it surely has a master, so this is the time to try the test.
+            with self._console.trial() as expect_master:
+                self._open(while_master=expect_master)
+            self._console_rates[connector] = self._read(connector)
+            self.rest()
+        return self._console_rates[connector] if self._console_rates else None
 
     def is_active(self, connector: str, insist: bool) -> bool | None:
         """Whether the connector shows a picture, if only by panel self refresh.
@@ -112,8 +113,9 @@ class Card:
 
         It is a risk where nothing tells whether the card has a master.
         """
-        if self._fd is not None and self._has_master() is not None:
-            self.close()
+        with suppress(PermissionError):
+            if self._fd is not None and self._console.has_master() is not None:
+                self.close()
 
     def close(self) -> None:
         if self._fd is not None:
@@ -124,38 +126,26 @@ class Card:
         """Open the device if the card has a master, and close it if not. Say if it is open.
 
         Where that cannot be told, the device is opened only with `insist`, and then stays open.
+        A test that has proved wrong counts as `insist`, since any answer may have been missed.
         """
-        master = self._has_master()
+        master = self._console.has_master()
         if master is False:
             self.close()
-        elif self._fd is None and (master or insist):
+        elif self._fd is None and (master or insist or self._console.has_failed):
             self._open()
-            self._console = None
+            self._console_rates = None
         return self._fd is not None
 
-    def _has_master(self) -> bool | None:
-        """Whether some process is the card's master, or None if no framebuffer can tell."""
-        devices = (DRM / self._path.name / "device/graphics").glob("fb*")
-        if not (_CAN_ASK and (device := next(devices, None))):
-            return None
-        try:
-            with Path("/dev", device.name).open("rb", buffering=0) as framebuffer:
-                fcntl.ioctl(framebuffer, _ASK_FRAMEBUFFER, bytes(32))
-        except OSError as error:
-            if error.errno == errno.EBUSY:
-                return True
-            # udev gives a new node its group a moment late, and that is no time to insist.
-            if error.errno in (errno.ENOTTY, errno.EACCES):
-                return False
-        return None
-
-    def _open(self) -> None:
+    def _open(self, while_master: Callable[[], None] = lambda: None) -> None:
         """Open the device, and at once give up being master, in case that made wledd so."""
         fd = _libc.open(os.fsencode(self._path), os.O_RDONLY | os.O_CLOEXEC)
         if fd < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        _libc.ioctl(fd, _DROP_MASTER, 0)
         self._fd = fd
+        try:
+            while_master()
+        finally:
+            _libc.ioctl(fd, _DROP_MASTER, 0)
 
     def _read(self, name: str) -> Refresh:
         """Read a connector's rates from the open device. The present one is 0 if it has no mode."""
