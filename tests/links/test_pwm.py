@@ -1,4 +1,4 @@
-"""No test guest has Linux 6.17, so this answers the PWM ioctls as include/uapi/linux/pwm.h says."""
+"""A stand-in for the PWM ioctls, by include/uapi/linux/pwm.h. `make test-newest` has Linux's."""
 
 import errno
 import struct

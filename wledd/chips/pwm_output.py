@@ -102,6 +102,9 @@ class PwmOutput:
             return pulse_ns
         grid = self._known_grid()
         real_ns = pulse_ns * grid.period_ns // self.period_ns
+        if self._pin.inverted and not self._idle_high:
+            # Newer drivers round the high time down, which here is the rest of the period.
+            return real_ns - real_ns % grid.step_ns
         # Where low is the active level, a pulse that is rounded down is a brighter one.
         return min(self.period_ns, real_ns + grid.step_ns - 1) if self._idle_high else real_ns
 

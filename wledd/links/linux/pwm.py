@@ -2,6 +2,11 @@
 
 python-periphery's PWM unexports its channel when it is closed or collected, and a backlight
 must run on through a restart, so this uses the four files directly.
+
+When a channel is exported, Linux reads its state back from the hardware, and may then give the
+same output upside down: in the other polarity, with the rest of the period as its duty. Some
+drivers do so at 100 %. One that has a /dev/pwmchipN may at any duty, and is then left that way up,
+since sysfs cannot turn an output over without passing through a wrong one.
 """
 
 import errno
@@ -9,6 +14,8 @@ import fcntl
 import os
 import struct
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from wledd.links.base import LinkError, PwmGrid, PwmState, TransferError
@@ -21,7 +28,8 @@ _FILES = ("period", "duty_cycle", "enable")
 _UDEV_PATIENCE_S = 3.0
 _DEVICES = Path("/dev")
 _WAVEFORM = struct.Struct("I4x3Q")  # channel, period, pulse, offset
-_REQUEST, _ROUND = 0x7501, 0xC0207503  # PWM_IOCTL_REQUEST and PWM_IOCTL_ROUNDWF
+# PWM_IOCTL_REQUEST, PWM_IOCTL_ROUNDWF and PWM_IOCTL_SETROUNDEDWF
+_REQUEST, _ROUND, _SET = 0x7501, 0xC0207503, 0x40207505
 
 
 class LinuxPwm:
@@ -30,9 +38,8 @@ class LinuxPwm:
         self._polarity = "inversed" if inverted else "normal"
         self._files: dict[str, int] = {}
         self._upside_down = False
-        """It runs at 100 %, but as a duty of 0 in the other polarity."""
-
         self._controller = _find_controller(chip)
+        self._device = _DEVICES / self._controller.name
         self._open()
 
     def _open(self) -> None:
@@ -54,23 +61,28 @@ class LinuxPwm:
 
     def grid(self, period_ns: int) -> PwmGrid | None:
         """Ask the controller's character device, which Linux has from 6.17 for some drivers."""
-        device = _DEVICES / self._controller.name
-        if not device.exists():
+        if not self._device.exists():
             return None
         try:
-            # It answers only for a channel that sysfs does not hold. The output runs on meanwhile.
-            with device.open("r+b", buffering=0) as file:
-                self.close()
-                (self._controller / "unexport").write_text(str(self._channel))
-                fcntl.ioctl(file, _REQUEST, self._channel)
-                real_ns, _ = self._rounded(file.fileno(), period_ns, 0)
-                _, longest_ns = self._rounded(file.fileno(), real_ns, real_ns - 1)
+            with self._through_device() as device:
+                real_ns, _ = self._rounded(device, period_ns, 0)
+                _, longest_ns = self._rounded(device, real_ns, real_ns - 1)
         except OSError:
             # Such as ENOTTY, for a 32-bit program on a 64-bit kernel. Sysfs serves without it.
             return None
+        return PwmGrid(min(real_ns, period_ns), max(1, real_ns - longest_ns))
+
+    @contextmanager
+    def _through_device(self) -> Iterator[int]:
+        """Hold the channel through the character device, not sysfs. The output runs on."""
+        try:
+            with self._device.open("r+b", buffering=0) as file:
+                self.close()
+                (self._controller / "unexport").write_text(str(self._channel))
+                fcntl.ioctl(file, _REQUEST, self._channel)
+                yield file.fileno()
         finally:
             self._open()
-        return PwmGrid(min(real_ns, period_ns), max(1, real_ns - longest_ns))
 
     def _rounded(self, device: int, period_ns: int, pulse_ns: int) -> tuple[int, int]:
         waveform = bytearray(_WAVEFORM.pack(self._channel, period_ns, pulse_ns, 0))
@@ -84,8 +96,8 @@ class LinuxPwm:
         if (file.read_text().strip() if file.exists() else "normal") == self._polarity:
             return
         state = self.state()
-        # Some drivers read 100 % back so. Turning it over would dip, so that waits for a change.
-        self._upside_down = state.enabled and not state.pulse_ns
+        # Turning it over would dip, so that waits until it cannot be helped.
+        self._upside_down = state.enabled and (not state.pulse_ns or self._device.exists())
         if not self._upside_down:
             self._stop_and_turn_over(state)
 
@@ -104,13 +116,24 @@ class LinuxPwm:
             ) from None
 
     def _turn_over(self) -> None:
-        """From 100 % upside down, which leaves a pulse of 0."""
+        """From upside down, which leaves a pulse of 0."""
         try:
-            (self._folder / "polarity").write_text(self._polarity)
+            if self._device.exists():
+                self._rest_through_device()
+            else:
+                # It is at 100 %, so its duty is 0.
+                (self._folder / "polarity").write_text(self._polarity)
         except OSError:
             self._stop_and_turn_over(self.state())
             self.enable()
         self._upside_down = False
+
+    def _rest_through_device(self) -> None:
+        """Give it a pulse of 0 in one step. Linux reads that back the right way up."""
+        period_ns = self.state().period_ns
+        high_ns = period_ns if self._polarity == "inversed" else 0
+        with self._through_device() as device:
+            fcntl.ioctl(device, _SET, _WAVEFORM.pack(self._channel, period_ns, high_ns, 0))
 
     def state(self) -> PwmState:
         try:
@@ -120,13 +143,26 @@ class LinuxPwm:
         return PwmState(period, period - pulse if self._upside_down else pulse, bool(enabled))
 
     def set_period(self, period_ns: int) -> None:
-        if self._upside_down:
-            self.set_pulse(self.state().pulse_ns)
-        self._write("period", period_ns)
+        self._open()
+        if not self._upside_down:
+            self._write("period", period_ns)
+            return
+        old_ns, pulse_ns, _ = self.state()
+        if self._device.exists() and abs(period_ns - old_ns) <= pulse_ns:
+            # The pulse is what the duty leaves of the period. In this order it is never longer.
+            writes = [("duty_cycle", period_ns - pulse_ns), ("period", period_ns)]
+            for name, value in writes if period_ns > old_ns else reversed(writes):
+                self._write(name, value)
+        else:
+            self._turn_over()
+            self._write("period", period_ns)
+            self._write("duty_cycle", pulse_ns)
 
     def set_pulse(self, pulse_ns: int) -> None:
         self._open()
-        if self._upside_down:
+        if self._upside_down and self._device.exists():
+            pulse_ns = self.state().period_ns - pulse_ns
+        elif self._upside_down:
             self._turn_over()
         self._write("duty_cycle", pulse_ns)
 
