@@ -2,6 +2,7 @@
 
 import asyncio
 
+from tests.frontends.placeholder import Placeholder
 from wledd.config import load
 from wledd.core._bus_thread import BusThread
 from wledd.core.registry import Registry
@@ -10,6 +11,7 @@ from wledd.core.this_boot import ThisBoot
 from wledd.daemon.board import Board
 from wledd.daemon.simulation import Simulation
 from wledd.dbus.session import BusSession
+from wledd.frontends.mirror import Mirror
 from wledd.host.display import POLL_S
 from wledd.links.base import TransferError
 from wledd.sim.board import SimBoard
@@ -120,10 +122,23 @@ class Rig:
         self.simulation.board = self.sim
         self.screen = self.simulation.screen
         self.screen.screens.poller = LoopPoller()
+        if getattr(self.sim, "has_no_connector", False):
+            self._blank_through_a_placeholder()
         self.state = StateStore(self.folder / "state", self.for_bus("state"))
         session, this_boot = BusSession("session"), ThisBoot(self.folder)
         self.board = Board(self.registry, self.simulation, self, self.state, session, this_boot)
         return await self.reload(text)
+
+    def _blank_through_a_placeholder(self):
+        """As on a board with only fbdev, whose panel switches the mirrored device."""
+        folder, screen = self.folder / "class", self.screen
+        device = Placeholder(folder / "lcd")
+        if not device.folder.exists():
+            device.appear(blanked=0)
+        device["device/blanked"] = 0
+        screen.fit = lambda settings: None
+        screen.switched.listen(lambda on: device.__setitem__("device/blanked", int(not on)))
+        self.simulation.mirror = lambda light, name, _: Mirror(light, name, folder).close
 
     async def reload(self, text):
         await self.board.apply(self._load(text))

@@ -71,9 +71,19 @@ BOARDS = {
     "headset-rounded": Case(
         [HEADSET], 4, 0.15, {"strobe": STROBE}, ROUNDING | {"pwm_tells_grid": True}
     ),
+    "headset-inverted": Case(
+        [HEADSET | {f"pwm{n + 1}": pin(n) | {"inverted": True} for n in (0, 1)}],
+        4,
+        0.15,
+        {"strobe": STROBE},
+        ROUNDING | {"pwm_tells_grid": True},
+    ),
     "panel": Case([WIRED], 4, 0.005, {"strobe": PANEL, "display": {}}),
     "width": Case([WIRED], 4, 0.005, {"strobe": WIDTH, "display": {}, "mirror": "panel"}),
     "external": Case([boards.MP3318 | {"power": "external"}], 20, 0.054, {"display": {}}),
+    "no-connector": Case(
+        [boards.MP3309C], 20, 0.61, {"display": {}, "mirror": "lcd"}, {"has_no_connector": True}
+    ),
     "levels": Case(
         [boards.MP3309C | {"dimming": "pwm", "pwm": pin(0)}],
         20,

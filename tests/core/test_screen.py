@@ -71,6 +71,18 @@ def sysfs(rig, connector="DSI-1", **files):
         put(rig.screen.screens.folder / f"card0-{connector}" / name, value)
 
 
+@pytest.mark.parametrize(("others", "lit"), [([], False), (["HDMI-A-1"], False), (["DSI-1"], True)])
+async def test_a_connector_of_no_type_is_the_panel_unless_there_is_a_better(rig, others, lit):
+    await rig.start(board())
+    rig.screen.fit = lambda settings: None
+    sysfs(rig, "Unknown-1", status="connected", enabled="disabled", dpms="Off")
+    for other in others:
+        sysfs(rig, other, status="connected", enabled="enabled", dpms="On")
+    await rig.reload(board(display={}))
+    await rig.wait(1)
+    assert bool(rig.ma) == lit
+
+
 async def test_one_reading_of_disabled_does_not_darken(rig):
     await rig.start(board(display={}))
     seen = rig.watch()

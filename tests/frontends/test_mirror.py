@@ -7,6 +7,7 @@ import pytest
 from tests.boards import board
 from tests.frontends.placeholder import Placeholder
 from tests.rig import refuse
+from wledd.daemon.sim_screen import SimScreen
 from wledd.frontends.mirror import Mirror
 
 pytestmark = pytest.mark.looptime
@@ -98,6 +99,36 @@ async def test_a_lit_chip_stays_lit_until_its_panel_blanks_it(rig, lcd, bus_come
     assert (await currents(rig, 60), rig.light.dark_reason) == ({lit_ma}, "")
     assert await rig.set(1000) > lit_ma > 0
     lcd["device/blanked"] = 1
+    await rig.wait(1)
+    assert rig.ma == 0
+
+
+async def test_a_display_table_that_finds_no_connector_goes_by_the_panel(rig, lcd, monkeypatch):
+    monkeypatch.setattr(SimScreen, "fit", lambda self, settings: None)
+    text = board(mirror="lcd", display={"on_delay_ms": 2000})
+    await rig.start(text)
+    assert await currents(rig, 5) == {0}
+    for _ in range(2):
+        lcd["device/blanked"] = 0
+        assert await currents(rig, 1.9) == {0}
+        await rig.wait(1)
+        assert rig.ma > 0
+        lcd["device/blanked"] = 1
+        await rig.wait(0.6)
+        assert (rig.ma, rig.light.dark_reason) == (0, "display")
+    seen = rig.watch()
+    await rig.reload(text.replace("2000", "0"))
+    await rig.restart()
+    await rig.wait(5)
+    assert max([rig.ma, *seen]) == 0
+
+
+async def test_a_display_table_that_finds_its_connector_goes_by_that(rig, lcd):
+    await rig.start(board(mirror="lcd", display={}))
+    await rig.wait(1)
+    assert rig.ma > 0
+    lcd["device/blanked"] = 0
+    rig.screen.set_on(False)
     await rig.wait(1)
     assert rig.ma == 0
 

@@ -58,6 +58,9 @@ class Backlight(OldBacklight):
         self.dark_until: dict[str, float] = {}
         """For the status: when each reason to be dark ends, or 0 if that is not known."""
 
+        self.panel_is_blanked = False
+        """Whether a panel in the kernel has switched off the placeholder that this mirrors."""
+
         self.unsafe = list(settings.unsafe_findings())
         self.renderer = Renderer(name, self.scale, self.caps, self.memory, wiring, self._target)
         self.supervisor = self.renderer.supervisor
@@ -82,6 +85,9 @@ class Backlight(OldBacklight):
 
         self.woken: Event[()] = Event()
         """Fires at each sign that someone is there: input, a step, or `Wake`."""
+
+        self.panel_switched: Event[()] = Event()
+        """Fires when `panel_is_blanked` has changed."""
 
         self.fault_changed: Event[str, str, bool] = Event()
         """Fires when a fault comes or goes: the chip's label, the fault, and True if it came."""
@@ -351,6 +357,14 @@ class Backlight(OldBacklight):
             memory.dark.discard(reason)
             memory.overridden.discard(reason)
         self._light_or_darken(reason)
+
+    def set_panel_blanked(self, blanked: bool) -> None:
+        """Take the panel's word. With a `display` table, that table's watcher gives the reason."""
+        changed, self.panel_is_blanked = blanked != self.panel_is_blanked, blanked
+        if not self.settings.display:
+            self.set_dark("display", blanked)
+        if changed:
+            self.panel_switched.emit()
 
     def wake(self, reasons: tuple[str, ...] = DARK_REASONS) -> None:
         """Someone is there. Of these reasons, override each that may be a stuck sensor's."""

@@ -224,8 +224,7 @@ class Mirror:
             self._role.take(brightness)
             self._was_zeroed = news.share == 0
         self._take_power(news.power)
-        if not backlight.settings.display:
-            self._follow_panel(news)
+        self._follow_panel(news)
         if news.problem and news.problem != self._problem:
             log.warning("%s: cannot mirror %s: %s", backlight.name, self._folder, news.problem)
         self._problem, self._busy = news.problem, False
@@ -278,7 +277,7 @@ class Mirror:
             self._look = self._loop.create_task(self._keep_as_found())
 
     def _show_panel(self, lit: bool) -> None:
-        self._backlight.set_dark("display", not lit)
+        self._backlight.set_panel_blanked(not lit)
         self._backlight.await_cap(self, False)
 
     async def _keep_as_found(self) -> None:

@@ -12,6 +12,8 @@ __all__ = ["DRM", "Connector", "Reading", "connectors", "on_pci", "readings"]
 
 DRM = Path("/sys/class/drm")
 _BUILT_IN = r"(?:eDP|LVDS|DSI|DPI|SPI)-\d+"
+# Allwinner's parallel panels have no type. Nor has simpledrm's, which may linger beside a real one.
+_UNTYPED = r"Unknown-\d+"
 
 
 class Connector(NamedTuple):
@@ -40,9 +42,16 @@ def connectors(name: str | None, folder: Path = DRM) -> list[Connector]:
 def readings(name: str | None, folder: Path = DRM) -> list[Reading]:
     """Read the connectors of this name on every card, or with None, the built-in ones.
 
-    A connector that cannot be read is left out.
+    If there is none of a built-in type, one of no type is taken for it. A connector that cannot be
+    read is left out.
     """
-    pattern = rf"(card\d+)-({re.escape(name) if name else _BUILT_IN})"
+    if name:
+        return _matching(re.escape(name), folder)
+    return _matching(_BUILT_IN, folder) or _matching(_UNTYPED, folder)
+
+
+def _matching(names: str, folder: Path) -> list[Reading]:
+    pattern = rf"(card\d+)-({names})"
     try:
         entries = sorted(os.listdir(folder))  # noqa: PTH208
     except OSError:

@@ -148,13 +148,17 @@ class Screens:
 class _Sight(NamedTuple):
     """What one look at the screen found. `problem` is for the log, and is empty if all is well."""
 
-    dark: bool = False
+    dark: bool | None = False
+    """None if there is no connector to tell."""
+
     refresh: Refresh = Refresh()
     problem: str = ""
 
 
 class DisplayFollower:
     """Gives one backlight the "display" reason to be dark, and its screen's refresh rate.
+
+    Where there is no connector, it goes by what the panel tells the mirrored placeholder.
 
     `_look`, `_see` and `_with_refresh` run on the poller's thread. The rest runs on the event loop.
     """
@@ -170,6 +174,7 @@ class DisplayFollower:
         )
         self._problem = ""
         self._dark = False
+        self._has_no_connector = False
         self._watching = self._reason.watching
         self._watch = 0
         """Rises each time that looking stops, so that a sight from before then is ignored."""
@@ -182,9 +187,11 @@ class DisplayFollower:
         backlight.set_refresh(self._sight.refresh)
         self._stop_looking = screens.poller.add(partial(self._look, self._watch))
         self._stop_listening = backlight.changed.listen(self._follow_backlight)
+        self._stop_hearing_panel = backlight.panel_switched.listen(self._follow_panel)
 
     def close(self) -> None:
         self._stop_listening()
+        self._stop_hearing_panel()
         self._stop()
         self._reason.close()
 
@@ -222,9 +229,10 @@ class DisplayFollower:
         if not (found := screens.find(self._name)):
             screens.close_cards(keep_present=True)
             which = f"connector {self._name}" if self._name else "built-in connector"
-            problem = f"there is no {which} in {screens.folder}; staying lit"
-            return _Sight(refresh=self._worst_case(), problem=problem)
-        lit = next((each for each in found if screens.shows_picture(each, last.dark)), None)
+            instead = "going by the mirror" if self._backlight.settings.mirror else "staying lit"
+            problem = f"there is no {which} in {screens.folder}; {instead}"
+            return _Sight(dark=None, refresh=self._worst_case(), problem=problem)
+        lit = next((each for each in found if screens.shows_picture(each, bool(last.dark))), None)
         if lit is None:
             # Reading its modes would keep a blanked GPU awake.
             return _Sight(dark=True, refresh=last.refresh)
@@ -261,9 +269,17 @@ class DisplayFollower:
             log.info("%s: following the display", self._backlight.name)
         self._problem = sight.problem
         self._backlight.set_refresh(sight.refresh)
-        self._reason.see(sight.dark)
-        if self._dark and not sight.dark and "display" in self._backlight.memory.dark:
+        self._has_no_connector = sight.dark is None
+        self._show(self._backlight.panel_is_blanked if sight.dark is None else sight.dark)
+
+    def _follow_panel(self) -> None:
+        if self._has_no_connector:
+            self._show(self._backlight.panel_is_blanked)
+
+    def _show(self, dark: bool) -> None:
+        self._reason.see(dark)
+        if self._dark and not dark and "display" in self._backlight.memory.dark:
             # A chip that comes on with the screen would sit out the delay at its reset current.
             for chip in self._backlight.supervisor.chips:
                 chip.expect_supply()
-        self._dark = sight.dark
+        self._dark = dark
