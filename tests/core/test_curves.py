@@ -38,6 +38,17 @@ async def test_a_scale_that_is_longer_than_the_limit_keeps_its_levels(rig):
     assert [10 * await rig.set(level) for level in range(32)] == approx(expected)
 
 
+@pytest.mark.parametrize(
+    "limit", [{"max_current_ma": 12.8}, {"rfb_ohm": None, "max_current_ma": None, "max_step": 25}]
+)
+async def test_a_level_past_the_chips_limit_is_reported_as_the_step_that_it_holds(rig, limit):
+    light = await rig.start(steps(MP3309C | limit, max_brightness=31))
+    for asked, held in (31, 25), (26, 25), (24, 24):
+        await rig.set(asked)
+        status = light.status
+        assert (status.brightness, status.actual_brightness, status.limit) == (asked, held, 25)
+
+
 async def test_a_board_with_no_resistor_claims_no_current(rig):
     chip = MP3309C | {"rfb_ohm": None, "max_current_ma": None, "max_step": 23}
     light = await rig.start(steps(chip))

@@ -130,7 +130,12 @@ class Scale(OldScale):
             share = timing.duty / unseen_duty
             self.peak_limit_reason = "refresh-rate"
         self._top_share = min(share, 1.0)
-        self._peak_limit = self.settings.max_brightness if share >= 1 else self.brightness_of(share)
+        self._peak_limit = self._last_level() if share >= 1 else self.brightness_of(share)
+
+    def _last_level(self) -> int:
+        """The top of the scale, or the chip's last allowed step if the scale is longer."""
+        top = self.settings.max_brightness
+        return len(self.ladders[0].codes[:top]) if self.settings.curve == "chip-steps" else top
 
     def _top_ma(self, chip: int) -> float:
         """The steady current that the top of the scale stands for."""

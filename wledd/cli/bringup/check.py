@@ -41,7 +41,9 @@ def _backlight(name: str, settings: BacklightSettings) -> dict[str, Any]:
     levels = [scale.outputs(b) for b in (*range(lowest, top, top // _MOST_COUNTED + 1), top)]
     start = scale.outputs(max(settings.first_brightness, lowest))
     warnings = list(settings.cautions())
-    if scale.peak_limit() < top:
+    if scale.peak_limit() < top and not strobe:
+        warnings.append(f"the chip's limit is step {scale.peak_level}; higher levels stay there")
+    elif scale.peak_limit() < top:
         key = "max_current_ma" if scale.peak_limit_reason == "peak-current" else "max_refresh_hz"
         warnings.append(f"{key} limits brightness to {int(scale.peak_limit())} at this duty")
     if strobe and strobe.source == "panel":
