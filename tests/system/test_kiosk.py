@@ -1,8 +1,10 @@
 """A wall panel: a multi-touch screen under a libinput client, and the real clock."""
 
 import ctypes
+import fcntl
 import os
 import re
+import struct
 import subprocess
 import time
 from contextlib import ExitStack
@@ -18,7 +20,9 @@ from tests.system.touch import Application, Screen, is_held
 IDLE = 'idle = { off_after_s = 6, device = "wall*" }'
 NIGHT = 'schedule = [{ from = "10:00 pm", until = "7:00", percent = 0, wake_s = 6 }]'
 NO_RTC = "[Service]\nInaccessiblePaths=/sys/class/rtc\n"
-ADJ_MAXERROR = 4
+ADJ_MAXERROR, ADJ_STATUS = 4, 0x10
+STA_PLL, STA_UNSYNC = 1, 0x40
+RTC_SET_TIME = 0x4024700A
 
 
 @pytest.fixture
@@ -46,6 +50,18 @@ def dark(daemon, lit):
     return lambda reason: wait_for(lambda: daemon.get("DarkReason") == reason and not lit())
 
 
+def set_rtc(seconds):
+    year, month, day, hour, minute, second, *_ = time.gmtime(seconds)
+    fields = second, minute, hour, day, month - 1, year - 1900, 0, 0, 0
+    with Path("/dev/rtc0").open("rb") as rtc:
+        fcntl.ioctl(rtc, RTC_SET_TIME, struct.pack("9i", *fields))
+
+
+def set_clocks(seconds):
+    set_rtc(seconds)
+    time.clock_settime(time.CLOCK_REALTIME, seconds)
+
+
 @pytest.fixture
 def set_time():
     """Sets the time of day in UTC, on a later date, so that the journal stays in order."""
@@ -53,11 +69,11 @@ def set_time():
 
     def set_time(hour, minute=0, second=0):
         midnight = (int(offset + time.monotonic()) // 86_400 + next(days)) * 86_400
-        time.clock_settime(time.CLOCK_REALTIME, midnight + 3600 * hour + 60 * minute + second)
+        set_clocks(midnight + 3600 * hour + 60 * minute + second)
 
     run("timedatectl", "set-timezone", "UTC")
     yield set_time
-    time.clock_settime(time.CLOCK_REALTIME, offset + time.monotonic())
+    set_clocks(offset + time.monotonic())
     run("timedatectl", "set-timezone", "UTC")
     # What was logged in the future would otherwise pass for every later test's.
     run("journalctl", "--rotate", "--vacuum-size=1")
@@ -330,16 +346,30 @@ def test_with_no_clock_battery_it_is_lit_until_the_time_is_set(set_time, daemon,
     assert daemon.get("DarkReason") == "schedule"
 
 
-def test_with_no_clock_battery_ntp_is_believed(set_time, daemon, board):
-    def set_error(microseconds):
-        timex = (ctypes.c_long * 64)(ADJ_MAXERROR, 0, 0, microseconds)
-        assert ctypes.CDLL(None).adjtimex(timex) >= 0
+def test_a_hardware_clock_that_the_time_was_not_set_from_does_not_count(set_time, daemon, board):
+    set_time(23)
+    set_rtc(time.time() + 9 * 3600)
+    daemon.start(board.panel_config(NIGHT))
+    assert (daemon.get("DarkReason"), daemon.get("FailedSensors")) == ("", ["clock"])
+    set_rtc(time.time())
+    daemon.start(board.panel_config(NIGHT))
+    assert daemon.get("DarkReason") == "schedule"
 
+
+def tell_kernel(modes, most_error_us=0, status=0):
+    timex = (ctypes.c_long * 64)(modes, 0, 0, most_error_us, 0, status)
+    assert ctypes.CDLL(None).adjtimex(timex) >= 0
+
+
+@pytest.mark.parametrize(
+    "told", [(ADJ_MAXERROR, 1000), (ADJ_STATUS, 0, STA_PLL)], ids=["most clients", "BusyBox"]
+)
+def test_with_no_clock_battery_ntp_is_believed(set_time, daemon, board, told):
     daemon.override(NO_RTC)
     set_time(23)
-    set_error(1000)
+    tell_kernel(*told)
     try:
         daemon.start(board.panel_config(NIGHT))
         assert daemon.get("DarkReason") == "schedule"
     finally:
-        set_error(16_000_000)
+        tell_kernel(ADJ_MAXERROR | ADJ_STATUS, 16_000_000, STA_UNSYNC)

@@ -5,6 +5,7 @@ import ctypes
 import errno
 import logging
 import os
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,10 +29,17 @@ _STAMPS = (
 )
 _EARLIEST = 1_735_689_600  # 2025. A clock that has lost its power starts long before.
 _KNOWN = "time"
+_ADJTIME = Path("/etc/adjtime")
+# Two clocks that were set together drift apart by less than this in a month.
+_SAME_TIME_S = 300
+# An NTP client that finds the time nearly right does not set it, and nothing announces that.
+_ASK_AGAIN_S = 60
 
 _ABSOLUTE, _CANCEL_ON_SET = 1, 2
 _MOVED_TO, _CREATE, _DELETE = 0x80, 0x100, 0x200
+_TIMEX = struct.Struct("I4li")  # modes, offset, freq, maxerror, esterror, status
 _UNSYNCHRONISED_US = 16_000_000
+_STEERED = 1  # STA_PLL
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -69,8 +77,8 @@ class WallClock:
     def known(self) -> bool:
         """Whether the time can be believed.
 
-        It can once NTP has synchronised it, a hardware clock has kept it, or someone has set it. A
-        time before 2025 is never believed.
+        It can once NTP has synchronised it, a hardware clock agrees with it, or someone has set
+        it. A time before 2025 is never believed.
         """
         if self._seen is None:
             return True
@@ -79,7 +87,12 @@ class WallClock:
         return _KNOWN in self._seen and self.now() >= _EARLIEST
 
     def set_alarm(self, at: float) -> None:
-        """Call `on_change` at this time, in seconds since the epoch, in place of the last alarm."""
+        """Call `on_change` at this time, in seconds since the epoch, in place of the last alarm.
+
+        While the time is not known, the alarm comes within a minute.
+        """
+        if not self.known():
+            at = min(at, self.now() + _ASK_AGAIN_S)
         # On a 32-bit system the plain call's time ends in 2038, so libc has a wider one there.
         wide_settime = getattr(_libc, "__timerfd_settime64", None)
         settime = wide_settime or _libc.timerfd_settime
@@ -139,18 +152,38 @@ def _booted_at() -> float:
 
 
 def _synchronised() -> bool:
-    """Whether NTP has set the clock: every client lowers the kernel's bound on the error."""
+    """Whether NTP has set the clock.
+
+    Most clients lower the kernel's bound on the error. BusyBox's does not, but once it has had an
+    answer it steers the clock through the kernel's loop.
+    """
     timex = (ctypes.c_long * 64)()
-    return bool(_libc.adjtimex(timex) >= 0 and timex[3] < _UNSYNCHRONISED_US)
+    if _libc.adjtimex(timex) < 0:
+        return False
+    _, _, _, most_error_us, _, status = _TIMEX.unpack_from(timex)
+    return bool(most_error_us < _UNSYNCHRONISED_US or status & _STEERED)
 
 
 def _kept_by_battery() -> bool:
-    """Whether a hardware clock holds a plausible date."""
+    """Whether a hardware clock holds a plausible date, and the system's clock has the same time.
+
+    Linux sets its clock from one of them at most, so a plausible date alone proves nothing.
+    """
+    expected = time.time() + _hardware_offset_s()
     for rtc in _RTCS.glob("rtc*/since_epoch"):
         with suppress(OSError, ValueError):
-            if int(rtc.read_text()) >= _EARLIEST:
+            held = int(rtc.read_text())
+            if held >= _EARLIEST and abs(held - expected) <= _SAME_TIME_S:
                 return True
     return False
+
+
+def _hardware_offset_s() -> int:
+    """How far ahead of UTC the hardware clock is meant to be, since some keep local time."""
+    with suppress(OSError):
+        if b"LOCAL" in _ADJTIME.read_bytes().split():
+            return time.localtime().tm_gmtoff
+    return 0
 
 
 def _restored() -> bool:
