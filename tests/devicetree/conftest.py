@@ -9,6 +9,7 @@ from wledd.cli.wledctl import main
 TREES = Path(__file__).parent / "trees"
 GPIO = "enable-gpios = <&gpio1 12 0>;"
 PWM = "pwms = <&pwm1 0 1000000 0>;"
+CELLS = "#address-cells = <1>; #size-cells = <0>;"
 
 
 def tool(*command, given=None):

@@ -8,11 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.devicetree.conftest import GPIO, PWM, chip, on_bus, shape
+from tests.devicetree.conftest import CELLS, GPIO, PWM, chip, on_bus, shape
 from wledd.config import load
 from wledd.sim.wiring import pwm_wire
-
-CELLS = "#address-cells = <1>; #size-cells = <0>;"
 
 
 @pytest.fixture
@@ -113,6 +111,12 @@ def test_a_line_is_named_only_when_its_number_is_sure(first, controller, propert
         ("", "2 1000000 1", {"channel": 2, "inverted": True}),
         ("#pwm-cells = <2>;", "1 1000000", {"channel": 1}),
         ('compatible = "marvell,pxa250-pwm"; #pwm-cells = <1>;', "1000000", {"channel": 0}),
+        (
+            'compatible = "ti,sn65dsi86"; #pwm-cells = <2>;',
+            "1000000 1",
+            {"channel": 0, "inverted": True},
+        ),
+        ('compatible = "marvell,pxa250-pwm";', "0 1000000 1", {"channel": 0, "inverted": True}),
     ],
 )
 def test_pwm_cells(first, controller, cells, pin):

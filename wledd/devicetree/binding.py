@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 from wledd.devicetree.pins import Gpio, Pwm, gpio_of, pwm_of
 from wledd.devicetree.tree import Node, Tree, TreeError
@@ -14,6 +15,7 @@ _ANY_BINDING = r".*mp(3309|3312|3314|3318|3022).*"
 _OVP = "mps,overvoltage-protection-microvolt"
 _OVP_V = {13_500_000: 13.5, 24_000_000: 24, 35_500_000: 35.5}
 _TOP_STEP = 31
+_MAX_LEVELS = 4096  # As in a board file's curve.
 _BY_HAND = "describe the board by hand, starting with `wledctl probe` (docs/bring-up.md)"
 
 
@@ -66,13 +68,13 @@ def left_out(tree: Tree) -> Iterator[str]:
             if off := node.disabled_by:
                 yield f"{node} is disabled" + ("" if off is node else f", because {off} is")
         elif node.matches(_ANY_BINDING) and not node.disabled_by:
-            yield f'{node} has a vendor\'s own binding, "{node.strings("compatible")[0]}"'
+            yield f'{node} has a vendor\'s own binding, "{node.strings("compatible")[0][:80]}"'
 
 
 def _why_none(tree: Tree) -> str:
     if any(node.matches(PLACEHOLDER) and not node.disabled_by for node in tree.nodes):
         return "its chips are handed to wledd already; to import again, give the original .dtb"
-    if not (reasons := list(left_out(tree))):
+    if not (reasons := list(islice(left_out(tree), 6))):
         return f'no node is compatible with "{_COMPATIBLE}"; {_BY_HAND}'
     reasons[5:] = ["and more"] * (len(reasons) > 5)
     if any(node.matches(_COMPATIBLE) for node in tree.nodes):
@@ -135,7 +137,8 @@ def _ovp_v(node: Node) -> float:
 def _duties(node: Node) -> tuple[int, ...]:
     if "brightness-levels" not in node.properties:
         return tuple(range(256))
-    levels = node.cells("brightness-levels")
+    if len(levels := node.cells("brightness-levels")) > _MAX_LEVELS:
+        raise TreeError(node, f"brightness-levels has over {_MAX_LEVELS} entries; shorten it")
     if len(levels) < 2 or not levels[-1] or levels != tuple(sorted(levels)):
         raise TreeError(node, "brightness-levels needs two or more that rise; correct the tree")
     return levels

@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 from wledd.base.text import printable
 from wledd.devicetree.binding import Chip, left_out
@@ -14,6 +15,8 @@ __all__ = ["board_file", "cautions"]
 
 _PWM_HZ = (200, 2000)
 _FINEST_DUTY = 10**7
+# Of the nodes that were left out, and of the light sensors.
+_MOST_LISTED = 16
 _SENSOR_NODE = r"(als|light|(ambient[-_]?)?light[-_]?sensor|ambient[-_]?light)(@.*)?"
 _SENSOR_PART = (
     r".*,(al3[03]\d\d|apds9\d\d\d|bh17\d\d|cm3\d\d\d|isl290\d\d|ltr-?f?\d\d\d|max4400\d"
@@ -25,9 +28,9 @@ def board_file(tree: Tree, chips: list[Chip], sensor_names: Mapping[str, str]) -
     model = "".join(tree.nodes[0].strings("model")[:1])[:80]
     lines = _comment(f"From the devicetree of {model or 'this board'}, by `wledctl import`.")
     lines += _comment("It needs the overlay that hands the chips over: see docs/moving.md.")
-    for reason in left_out(tree):
+    for reason in islice(left_out(tree), _MOST_LISTED):
         lines += _comment(f"Left out: {reason}.")
-    sensors = dict(_sensors(tree, sensor_names))
+    sensors = dict(islice(_sensors(tree, sensor_names), _MOST_LISTED))
     for chip in chips:
         table = "backlight." + _key(chip.name)
         lines += ["", *_backlight(table, chip), "", *_chip(table, chip)]
@@ -113,7 +116,7 @@ def _sensors(tree: Tree, running: Mapping[str, str]) -> Iterator[tuple[str, str]
         known = re.fullmatch(_SENSOR_NODE, node.name) or node.matches(_SENSOR_PART)
         parts = [each.rpartition(",")[2] for each in node.strings("compatible")]
         if known and parts and not node.disabled_by and node.path not in running:
-            yield node.path, [*node.strings("label"), *parts][0]
+            yield node.path, [*node.strings("label"), *parts][0][:80]
 
 
 def _tree_hz(pwm: Pwm) -> float:

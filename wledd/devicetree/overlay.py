@@ -2,9 +2,11 @@
 
 import os
 import re
+import struct
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 
 from wledd.base.errors import Failure
@@ -15,10 +17,13 @@ from wledd.devicetree.tree import Node, Tree, TreeError, parse
 __all__ = ["Overlay"]
 
 _LABEL = r"(?!wledd_light)[A-Za-z_][A-Za-z0-9_]*"
+_PIN_STATE = r"pinctrl-[0-9]+"
+# fdtoverlay searches the whole tree for each.
+_MAX_LINKS = 512
 _HEADER = """\
 // Hands this board's MP3309C to wledd. Written by `wledctl import`; see docs/moving.md.
 // Apply: dtc -o wledd.dtbo THIS_FILE; fdtoverlay -i original.dtb -o board.dtb wledd.dtbo
-// Undo: boot the original tree again, and disable wledd.service.
+// Undo: boot the original tree again, and disable the wledd service.
 /dts-v1/;
 /plugin/;
 """
@@ -26,6 +31,9 @@ _HEADER = """\
 
 class Overlay:
     def __init__(self, tree: Tree, chips: list[Chip]) -> None:
+        if sum(map(_links, chips)) > _MAX_LINKS:
+            cause = f"its chips have over {_MAX_LINKS} panels and pin settings; correct the tree"
+            raise TreeError(tree.source, cause)
         self._tree, self._chips = tree, chips
         self.has_numbers = False
         """It names a node by phandle, for want of a label, and so fits only this very build."""
@@ -38,13 +46,13 @@ class Overlay:
         return _run("dtc", "-q", "-I", "dts", "-O", "dtb", "-", given=self.source.encode())
 
     def merged(self) -> bytes:
-        """The .dtb that the tree was read from, with this overlay applied."""
+        """The .dtb that the tree was read from, with this overlay applied and its padding kept."""
         source = self._tree.source
         with tempfile.TemporaryDirectory() as folder:
             overlay, result = Path(folder, "wledd.dtbo"), Path(folder, "board.dtb")
             overlay.write_bytes(self.compiled())
             _run("fdtoverlay", "-i", source.absolute(), "-o", result, overlay)
-            blob = result.read_bytes()
+            blob = _padded_like(source.read_bytes(), result.read_bytes())
         # libfdt takes `panel` to mean an earlier `panel@0` too, so a fragment can go astray.
         tree = parse(blob, source)
         for chip in self._chips:
@@ -75,7 +83,7 @@ class Overlay:
         if names := chip.node.strings("pinctrl-names"):
             yield f"pinctrl-names = {', '.join(map(_string, names))};"
         for key in sorted(chip.node.properties):
-            if re.fullmatch(r"pinctrl-[0-9]+", key):
+            if re.fullmatch(_PIN_STATE, key):
                 states = [self._tree.by_phandle(each) for each in chip.node.cells(key)]
                 if not all(states):
                     raise TreeError(chip.node, f"{key} names no node; correct the tree")
@@ -92,12 +100,41 @@ class Overlay:
         yield from ("regulator-boot-on;", "regulator-always-on;")
 
     def _reference(self, node: Node) -> str:
-        symbols = self._tree.at("/__symbols__") or Node("", None)
-        for label in sorted(symbols.properties):
-            if symbols.strings(label) == [node.path] and re.fullmatch(_LABEL, label):
-                return f"&{label}"
+        if label := self._labels.get(os.fsencode(node.path)):
+            return f"&{label}"
         self.has_numbers = True
         return f"{node.phandle:#x}"
+
+    @cached_property
+    def _labels(self) -> dict[bytes, str]:
+        """By path, the first label of each node that has one."""
+        symbols = self._tree.at("/__symbols__") or Node("", None)
+        return {
+            path.removesuffix(b"\0"): label
+            for label, path in sorted(symbols.properties.items(), reverse=True)
+            if re.fullmatch(_LABEL, label)
+        }
+
+
+def _links(chip: Chip) -> int:
+    """How many other nodes the chip's part of the overlay names or changes, at most."""
+    states = [data for key, data in chip.node.properties.items() if re.fullmatch(_PIN_STATE, key)]
+    return len(chip.panels) + sum(max(1, len(data) // 4) for data in states)
+
+
+def _padded_like(original: bytes, blob: bytes) -> bytes:
+    """fdtoverlay leaves no free space, and some boot loaders need it for what they add."""
+    size, spare = _size_and_spare(original)
+    new_size, new_spare = _size_and_spare(blob)
+    added = max(0, spare - new_spare)
+    total = (new_size + added).to_bytes(4)
+    return blob[:4] + total + blob[8:new_size] + bytes(added) + original[size:]
+
+
+def _size_and_spare(blob: bytes) -> tuple[int, int]:
+    """A tree's size, as its header has it, and how much of that is free space at its end."""
+    size, nodes_at, names_at, names_size, nodes_size = struct.unpack_from(">4x3I16x2I", blob)
+    return size, size - max(nodes_at + nodes_size, names_at + names_size)
 
 
 def _node_name(chip: Chip) -> str:

@@ -14,8 +14,9 @@ _RENUMBERED = (
     r"qcom,(.*-(gpio|mpp))|nvidia,tegra(186|194|2[3-9]\d)-gpio.*|brcm,brcmstb-gpio"
     r"|mediatek,mt7621-gpio|ti,sn65dsi86"
 )
-# These have one output, and their cells begin with the period.
+# These have one output. With fewer than three cells they name no channel (of_pwm_single_xlate).
 _SINGLE_PWM = r"marvell,pxa\d+-pwm|ti,sn65dsi86"
+_MAX_CELLS = 16  # Linux's own limit.
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def pwm_of(tree: Tree, node: Node) -> Pwm:
     controller, cells = _specifier(tree, node, "pwms", "#pwm-cells")
     if "pwm-map" in controller.properties:
         raise TreeError(node, f"pwms names the connector {controller}; name the controller itself")
-    if controller.matches(_SINGLE_PWM):
+    if len(cells) < 3 and controller.matches(_SINGLE_PWM):
         cells = (0, *cells)
     channel, period_ns, flags, *_ = (*cells, 0, 0)
     if not period_ns:
@@ -65,6 +66,8 @@ def _specifier(tree: Tree, node: Node, name: str, count: str) -> tuple[Node, tup
     controller = tree.by_phandle(node.cell(name))
     if controller is None or not (length := controller.cell(count)):
         raise TreeError(node, f"{name} names no node that has {count}; correct the tree")
+    if length > _MAX_CELLS:
+        raise TreeError(controller, f"{count} is over Linux's {_MAX_CELLS}; correct the tree")
     if len(cells := node.cells(name)[1 : 1 + length]) < length:
         raise TreeError(node, f"{name} needs {length} cells after {controller}; correct the tree")
     if off := controller.disabled_by:

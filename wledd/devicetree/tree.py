@@ -19,9 +19,29 @@ __all__ = ["Node", "Tree", "TreeError", "parse", "read"]
 _MAX_BYTES = 8 * 2**20
 _MAX_ENTRIES = 200_000
 _MAX_DEPTH = 64  # Linux's own limit.
+_MAX_NAME = 255
+_MAX_PATH = 1024
+# Of the properties that are read as text. Real ones have a few hundred bytes at most.
+_MAX_TEXT = 4096
+_TEXTS = {"compatible", "status", "label", "model", "pinctrl-names"}
 _MAGIC = b"\xd0\x0d\xfe\xed"
 _INSTEAD = "give the .dtb that the board boots, or run `wledctl import` on the board itself"
 _TOO_LARGE = f"larger than any devicetree (the limit is {_MAX_BYTES >> 20} MiB); {_INSTEAD}"
+_LONG_NAME = f"it has a name of over {_MAX_NAME} characters, which no real tree has; {_INSTEAD}"
+_IN_AN_IMAGE = (
+    "take the tree out with `unpack_bootimg`, import that, and pack it again (docs/moving.md)"
+)
+# What holds trees, by its first bytes.
+_CONTAINERS = {
+    b"ANDROID!": f"an Android boot image, not a .dtb; {_IN_AN_IMAGE}",
+    b"VNDRBOOT": f"an Android vendor boot image, not a .dtb; {_IN_AN_IMAGE}",
+    b"\xd7\xb7\xab\x1e": "an Android table of trees, not a .dtb; split it with `mkdtboimg dump`",
+    b"AML_": (
+        "an Amlogic container of several trees, not a .dtb; run `wledctl import` on the board, or "
+        "take its tree out, as with `extract-dtb`, and import that (docs/moving.md)"
+    ),
+    b"\x1f\x8b": "compressed; unpack it first, with gunzip",
+}
 
 
 class TreeError(UsageError):
@@ -42,6 +62,10 @@ class Node:
     def path(self) -> str:
         return f"{self.parent.path.rstrip('/')}/{self.name}" if self.parent else "/"
 
+    @cached_property
+    def _path_length(self) -> int:
+        return self.parent._path_length + 1 + len(self.name) if self.parent else 0
+
     @property
     def phandle(self) -> int | None:
         return self.cell("phandle") or self.cell("linux,phandle")
@@ -52,7 +76,8 @@ class Node:
 
     def cell(self, name: str) -> int | None:
         """As Linux reads one: the first cell, and nothing if the value is shorter."""
-        return next(iter(self.cells(name)), None)
+        data = self.properties.get(name, b"")
+        return int.from_bytes(data[:4]) if len(data) >= 4 else None
 
     def strings(self, name: str) -> list[str]:
         data = self.properties.get(name)
@@ -60,9 +85,10 @@ class Node:
 
     def matches(self, pattern: str) -> bool:
         """Whether a `compatible` string does. Linux ignores their case."""
-        return any(re.fullmatch(pattern, each, re.I) for each in self.strings("compatible"))
+        # With re.S, a line break cannot make a pattern that ends in `.*` start over.
+        return any(re.fullmatch(pattern, each, re.I | re.S) for each in self.strings("compatible"))
 
-    @property
+    @cached_property
     def disabled_by(self) -> "Node | None":
         """This node, or the nearest one above it, whose status keeps Linux from probing it."""
         if "status" in self.properties and self.strings("status")[:1] not in (["okay"], ["ok"]):
@@ -75,10 +101,15 @@ class Tree:
         self.source = source
         self.nodes: list[Node] = []
         self._entries = self._bytes = 0
+        self._children: dict[tuple[Node | None, str], Node] = {}
+        self._references: dict[str, dict[int | None, list[Node]]] = {}
+        """For each property that `naming` has been asked about, the nodes by its first cell."""
 
     def at(self, path: str) -> Node | None:
-        name = path.rpartition("/")[2]
-        return next((n for n in self.nodes if n.name == name and n.path == path), None)
+        node = self.nodes[0] if self.nodes and path.startswith("/") else None
+        for name in filter(None, path.split("/")):
+            node = node and self._children.get((node, name))
+        return node
 
     def by_phandle(self, phandle: int | None) -> Node | None:
         return self._phandles.get(phandle)
@@ -89,23 +120,38 @@ class Tree:
 
     def naming(self, target: Node, name: str) -> Iterator[Node]:
         """The nodes whose property `name` points at the target."""
+        if name not in self._references:
+            found = self._references[name] = {}
+            for node in self.nodes:
+                found.setdefault(node.cell(name), []).append(node)
         if phandle := target.phandle:
-            yield from (node for node in self.nodes if node.cell(name) == phandle)
+            yield from self._references[name].get(phandle, [])
 
     def _add_node(self, name: str, parent: Node | None, depth: int) -> Node:
         self._count(len(name))
         if depth > _MAX_DEPTH:
             raise TreeError(self.source, f"nested more than {_MAX_DEPTH} deep; {_INSTEAD}")
-        self.nodes.append(Node(name, parent))
-        return self.nodes[-1]
+        if len(name) > _MAX_NAME:
+            raise TreeError(self.source, _LONG_NAME)
+        node = Node(name, parent)
+        if node._path_length > _MAX_PATH:
+            raise TreeError(self.source, f"a path is over {_MAX_PATH} characters; {_INSTEAD}")
+        self.nodes.append(node)
+        self._children.setdefault((parent, name), node)
+        return node
 
     def _add_property(self, node: Node, name: str, value: bytes) -> None:
         self._count(len(name) + len(value))
+        if name in _TEXTS and len(value) > _MAX_TEXT:
+            cause = f"{name} has {len(value)} bytes, and the limit is {_MAX_TEXT}; correct the tree"
+            raise TreeError(node, cause)
         node.properties.setdefault(name, value)
 
     def _count(self, size: int) -> None:
         self._entries, self._bytes = self._entries + 1, self._bytes + size
-        if self._entries > _MAX_ENTRIES or self._bytes > _MAX_BYTES:
+        if self._entries > _MAX_ENTRIES:
+            raise TreeError(self.source, f"over {_MAX_ENTRIES} nodes and properties; {_INSTEAD}")
+        if self._bytes > _MAX_BYTES:
             raise TreeError(self.source, _TOO_LARGE)
 
 
@@ -161,13 +207,14 @@ def parse(blob: bytes, source: Path) -> Tree:
 def _blob_refusal(blob: bytes) -> str | None:
     if not blob:
         return f"the file is empty; {_INSTEAD}"
+    for magic, refusal in _CONTAINERS.items():
+        if blob.startswith(magic):
+            return refusal
     if not _MAGIC.startswith(blob[:4]):
         # Without its zero bytes, UTF-16 reads as ASCII.
         start = blob[:65536].replace(b"\0", b"")
         if re.search(rb"/dts-v1/|/include/|#include|compatible\s*=\s*\"", start):
             return "devicetree source, not a .dtb; compile it first: dtc -@ -o board.dtb board.dts"
-        if blob.startswith(b"\x1f\x8b"):
-            return "compressed; unpack it first, with gunzip"
         return f"not a .dtb; {_INSTEAD}"
     if len(blob) > _MAX_BYTES:
         return _TOO_LARGE
@@ -178,6 +225,10 @@ def _blob_refusal(blob: bytes) -> str | None:
         return f"cut short: it has {len(blob)} of {size} bytes; copy it again"
     if _MAGIC in blob[size:]:
         return f"several trees in one file; {_INSTEAD}"
+    # Before libfdt sees them, since it reads a name again for each property that has it.
+    names_at, names_size = struct.unpack_from(">12xI16xI", blob)
+    if max(map(len, blob[names_at : names_at + names_size].split(b"\0"))) > _MAX_NAME:
+        return _LONG_NAME
     return None
 
 
