@@ -181,9 +181,11 @@ def _lock(runtime_dir: Path) -> int:
         lock = os.open(runtime_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
+        from wledd.base._init_system import how_to
+
         raise Failure(
-            f"another wledd is already running in {runtime_dir}; stop it first "
-            "(systemctl stop wledd), or pass another --runtime-dir"
+            f"another wledd is already running in {runtime_dir}; "
+            f"{how_to('stop')} first, or pass another --runtime-dir"
         ) from None
     except OSError as error:
         raise _unusable(runtime_dir, error) from None

@@ -26,9 +26,6 @@ if TYPE_CHECKING:
 
 __all__ = ["NotRunning", "Remote", "buses_to_try", "chosen", "explained", "unreachable"]
 
-_HOW_TO_START = (
-    "start it with `sudo systemctl start wledd`, or try it without a board: `wledd --simulate`"
-)
 _TIMEOUT_S = 25.0
 _SYSTEM_BUS = "unix:path=/var/run/dbus/system_bus_socket"
 
@@ -44,14 +41,20 @@ def buses_to_try(which: str | None) -> list[str]:
     return ["system", "session"] if "DBUS_SESSION_BUS_ADDRESS" in os.environ else ["system"]
 
 
+def _how_to_start() -> str:
+    from wledd.base._init_system import how_to
+
+    return f"{how_to('start')}, or try it without a board: `wledd --simulate`"
+
+
 def unreachable(cause: object) -> NotRunning:
-    return NotRunning(f"no wledd to talk to: {cause}; {_HOW_TO_START}")
+    return NotRunning(f"no wledd to talk to: {cause}; {_how_to_start()}")
 
 
 def explained(error_name: str, text: str, method: str) -> Failure:
     kind = error_name.removeprefix(ERROR)
     if kind in ("ServiceUnknown", "NameHasNoOwner", "Disconnected"):
-        return NotRunning(f"wledd is not running; {_HOW_TO_START}")
+        return NotRunning(f"wledd is not running; {_how_to_start()}")
     if kind == "UnknownInterface" and method.startswith(SIMULATOR):
         return Failure("this wledd drives real hardware; `sim` needs `wledd --simulate`")
     return (UsageError if kind == "InvalidArgs" else Failure)(text)
