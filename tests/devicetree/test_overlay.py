@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from tests.devicetree.conftest import GPIO, on_bus, shape, tool
+from tests.devicetree.conftest import CELLS, GPIO, chip, on_bus, shape, tool
 from wledd.cli.bringup import import_board
 
 CHIP = "/soc/i2c@30a20000/backlight@17"
@@ -82,12 +82,51 @@ def test_applying_keeps_the_original_and_happens_once(dtb, wledctl, write, tmp_p
     (link := tmp_path / "dtb").symlink_to(tree)
     config = write("# nothing yet\n")
     command = "import", link, "--output", config, "--apply-to", link
-    assert f"to undo: mv {tree}.before-wledd {tree}" in wledctl(*command).err
+    said = wledctl(*command).err
+    assert f"to undo: mv {tree}.before-wledd {tree}" in said and "install wledd-dkms" in said
     assert link.is_symlink()
     assert get(tree, CHIP, "status") == "disabled"
     assert "mp3309c" in wledctl("check", config).out
-    assert "handed to wledd already" in wledctl(*command, status=2).err
     assert (tmp_path / "board.dtb.before-wledd").read_bytes() == original
+
+    config.write_text(config.read_text().replace("max_step = 31", "max_step = 25"))
+    for _ in "with the original", "without it":
+        before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+        assert "handed to wledd already" in wledctl(*command).err
+        assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+        (tmp_path / "board.dtb.before-wledd").unlink(missing_ok=True)
+    assert "give the original" in wledctl(*command[:3], tmp_path / "x", *command[4:], status=2).err
+
+
+def test_applying_again_still_refuses_other_chips(dtb, wledctl):
+    tree, other = dtb(on_bus()), dtb(on_bus(GPIO.replace("12", "11")), name="other.dtb")
+    wledctl("import", tree, "--apply-to", tree)
+    assert "its chips differ" in wledctl("import", other, "--apply-to", tree, status=2).err
+
+
+def test_applying_again_gives_each_chip_the_name_and_level_that_it_got(dtb, wledctl):
+    second = chip("enable-gpios = <&gpio1 3 0>; default-brightness = <7>;", label="")
+    tree = dtb(on_bus() + f"/ {{ i2c {{ {CELLS} {second} }}; }};")
+    command = "import", tree, "--apply-to", tree
+    assert wledctl(*command).out == wledctl(*command).out
+
+
+@pytest.mark.parametrize("padding", [0, 4096])
+def test_padding_is_kept(dtb, wledctl, padding):
+    packed, padded = dtb(on_bus()), dtb(on_bus(), "-p", padding, name="padded.dtb")
+    padded.write_bytes(padded.read_bytes() + b"\xff" * 10)
+    for tree in packed, padded:
+        wledctl("import", tree, "--apply-to", tree)
+    blob = padded.read_bytes()
+    assert int.from_bytes(blob[4:8]) == len(blob) - 10 == packed.stat().st_size + padding
+    assert get(padded, NEW, "label") == "mp3309c"
+
+
+@pytest.mark.parametrize(("options", "status"), [([], 2), (["-@"], 0)], ids=str)
+def test_raw_phandles_are_kept_from_u_boot_menus_folder(dtb, wledctl, tmp_path, options, status):
+    (overlay := tmp_path / "boot/dtbo/wledd.dtbo").parent.mkdir(parents=True)
+    wledctl("import", dtb(on_bus() + PINS, *options), "--overlay", overlay, status=status)
+    assert overlay.exists() == (not status)
 
 
 def test_the_daemon_can_read_the_board_file_whatever_the_umask(dtb, wledctl, tmp_path):

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from wledd.base.errors import UsageError
+
 __all__ = ["add_arguments", "run"]
 
 
@@ -22,9 +24,28 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DTB",
         help="merge that overlay into the tree that the board boots, keeping DTB.before-wledd",
     )
+    add(
+        "--undo",
+        nargs="?",
+        const=True,
+        metavar="KERNEL",
+        help="give every installed kernel its stock tree back; or only one that is being removed",
+    )
+    add("--renew", action="store_true", help="move each installed kernel's tree, as its hooks do")
 
 
 def run(arguments: Namespace) -> None:
+    from wledd.cli.bringup import _lasting_move
     from wledd.cli.bringup.import_board import import_board
 
-    import_board(arguments.tree, arguments.output, arguments.overlay, arguments.apply_to)
+    files = (arguments.tree, arguments.output, arguments.overlay, arguments.apply_to)
+    # A program that was written before these two options gives neither.
+    undo, renew = getattr(arguments, "undo", None), getattr(arguments, "renew", False)
+    if sum((undo is not None, renew, any(files))) > 1:
+        raise UsageError("--undo and --renew each go alone, with no tree and no other option")
+    if undo is not None:
+        _lasting_move.undo(None if undo is True else undo)
+    elif renew:
+        _lasting_move.renew()
+    else:
+        import_board(*files)

@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from wledd.base._init_system import has_systemctl
 from wledd.base.errors import Failure, UsageError
 from wledd.base.resources import shipped
+from wledd.cli.bringup import _lasting_move
 from wledd.cli.setup.placeholder import DKMS_NAME as DKMS_NAME
 from wledd.cli.setup.placeholder import DKMS_PACKAGE as DKMS_PACKAGE
 from wledd.cli.setup.placeholder import DKMS_VERSION as DKMS_VERSION
@@ -89,10 +91,11 @@ def install(
             print(f"kept {root / CONFIG}")
         else:
             place(root, {CONFIG: shipped_text("config/wledd.toml")})
-        if live:
+        if live and has_systemctl():
             _register_service()
         install_module(root, placeholders, placeholder_max, module)
         if live:
+            _lasting_move.renew()
             _start_if_configured()
 
 
@@ -107,6 +110,8 @@ def uninstall(root: Path) -> None:
             raise Failure("wledd came from a package; run: apt remove wledd wledd-dkms")
         if live:
             _stop_service()
+        if live and _lasting_move.is_recorded():
+            _lasting_move.undo()
         uninstall_module(root)
         for relative in _system_files():
             remove(root, relative)
@@ -193,7 +198,9 @@ def _reload_daemons() -> None:
 
 def _start_if_configured() -> None:
     lines = (SYSTEM_ROOT / CONFIG).read_bytes().splitlines()
-    if not any(line.partition(b"#")[0].strip() for line in lines):
+    if not has_systemctl():
+        print('Your init system must start wledd: see "Without systemd" in docs/install.md')
+    elif not any(line.partition(b"#")[0].strip() for line in lines):
         print(f"Describe your board in /{CONFIG}, then run: systemctl start wledd")
     elif not systemd_is_running():
         print("systemd is not running; wledd will start at the next boot")
@@ -209,7 +216,7 @@ def _start_if_configured() -> None:
 def _stop_service() -> None:
     now = ["--now"] if systemd_is_running() else []
     for unit in ("wledd-sysfs.service", "wledd.service"):
-        if (SYSTEM_ROOT / UNITS / unit).exists():
+        if has_systemctl() and (SYSTEM_ROOT / UNITS / unit).exists():
             run("systemctl", "disable", *now, unit)
     shutil.rmtree("/run/wledd", ignore_errors=True)
 

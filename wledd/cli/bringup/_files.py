@@ -1,0 +1,55 @@
+"""How `wledctl import` writes files, and speaks. Its standard output is the board file."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from wledd.base.errors import Failure
+from wledd.base.text import printable
+
+ORIGINAL_SUFFIX = ".before-wledd"
+
+
+def say(line: str) -> None:
+    print(f"wledctl: {printable(line)}", file=sys.stderr)
+
+
+def original_of(tree: Path) -> Path:
+    """Where a tree's stock form is kept while it is moved."""
+    return tree.with_name(tree.name + ORIGINAL_SUFFIX)
+
+
+def write(path: Path, data: bytes, mode: int = 0o644) -> bool:
+    """Write a file unless it holds this already, and return whether it was written.
+
+    Whole or not at all, even through a power cut: half a tree does not boot. `mode` is for a new
+    file.
+    """
+    target = Path(os.path.realpath(path))
+    new = target.with_name(f"{target.name}.wledd-new")
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)
+        elif path.exists() and path.stat().st_size == len(data) and path.read_bytes() == data:
+            return False
+        else:
+            with new.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            # The daemon's own user reads the board file, whatever root's umask. FAT has no modes.
+            with suppress(OSError):
+                new.chmod(target.stat().st_mode if target.exists() else mode)
+            new.replace(target)
+    except OSError as error:
+        with suppress(OSError):
+            new.unlink()
+        raise cannot("write", path, error) from None
+    say(f"wrote {path}")
+    return True
+
+
+def cannot(verb: str, path: object, error: OSError) -> Failure:
+    hint = "; run it with sudo" if isinstance(error, PermissionError) else ""
+    return Failure(f"cannot {verb} {printable(path)}: {error.strerror}{hint}")
