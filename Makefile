@@ -1,5 +1,6 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 # More workers than cores, because many tests wait for another process.
 JOBS ?= $(shell echo $$(($$(nproc) + 2)))
 PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
@@ -8,50 +9,57 @@ PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
 	brightnessctl device-tree-compiler git light man-db mount systemd util-linux zsh
 
-.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop deb soak soak-daemon bench docs install uninstall clean
+.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop test-newest deb soak soak-daemon bench docs install uninstall clean
 
-demo: .venv/.run
+demo: $(VENV)/.run
 	@$(BIN)/wledctl demo
 
 # The tests start wledd and wledctl hundreds of times, and Python may be told to keep no bytecode.
-test: .venv/.test
+test: $(VENV)/.test
 	$(BIN)/python -m compileall -q wledd
 	$(PYTEST) -m 'not load'
 
-test-load: .venv/.test
+test-load: $(VENV)/.test
 	$(PYTEST) -m load
 
-lint: .venv/.test
+lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test-system: .venv/.test
+test-system: $(VENV)/.test
 	tests/system/run debian13 debian13-packages debian12
 
-test-arm64: .venv/.test
-	tests/system/run arm64 arm64-moving arm64-panel arm64-packages
+test-arm64: $(VENV)/.test
+	tests/system/run arm64 arm64-moving arm64-upgrading arm64-panel arm64-packages
 
-test-armhf: .venv/.test
+test-armhf: $(VENV)/.test
 	tests/system/run armhf armhf-panel
 
-test-desktop: .venv/.test
+test-desktop: $(VENV)/.test
 	tests/system/run desktop
 
-deb: .venv/.run
+# Afresh each time, so that it has the newest of each library too.
+NEWEST_PYTHON ?= $$(scripts/newest-python build/newest/python)
+test-newest: $(VENV)/.test
+	rm -rf build/newest
+	python=$(NEWEST_PYTHON) && $$python --version && $(MAKE) test PYTHON=$$python VENV=build/newest/venv
+	tests/system/run newest newest-packages
+
+deb: $(VENV)/.run
 	scripts/build-deb dist
 
-soak: .venv/.test
+soak: $(VENV)/.test
 	$(BIN)/python -m tests.core.soak $(ARGS)
 
-soak-daemon: .venv/.test
+soak-daemon: $(VENV)/.test
 	$(BIN)/python -m tests.soak $(ARGS)
 
-bench: .venv/.test
+bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks
 
-docs: .venv/.run
+docs: $(VENV)/.run
 	$(BIN)/python -m wledd.config.reference >docs/config.md
 	$(BIN)/wledctl schema >config/wledd.schema.json
 	$(BIN)/python -m benchmarks.light.picture >docs/auto-brightness.svg
@@ -65,13 +73,13 @@ uninstall:
 clean:
 	rm -rf .venv build dist
 
-.venv/.run: pyproject.toml
+$(VENV)/.run: pyproject.toml
 	@scripts/apt-need python3 python3-venv dbus-daemon
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.test: .venv/.run
+$(VENV)/.test: $(VENV)/.run
 	@scripts/apt-need $(TEST_PACKAGES)
 	$(BIN)/pip install --quiet --use-pep517 --editable '.[system,test]'
 	@touch $@

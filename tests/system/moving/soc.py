@@ -131,10 +131,10 @@ def describe(device):
     }
 
 
-def follow(heading):
-    """Run the commands under a heading of the page, but for the reboot. The tests are root."""
+def follow(heading, block=0):
+    """Run commands under a heading of the page, but for the reboot. The tests are root."""
     section = (CHECKOUT / "docs/moving.md").read_text().split(f"\n## {heading}\n")[1]
-    commands = re.search(r"```sh\n(.*?)```", section, re.S)[1].splitlines()
+    commands = re.findall(r"```sh\n(.*?)```", section, re.S)[block].splitlines()
     said = ""
     for command in commands:
         command = command.removeprefix("sudo ").replace("apt install", "apt-get install --yes")

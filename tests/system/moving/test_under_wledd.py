@@ -100,6 +100,6 @@ def test_the_disabled_chip_was_left_alone(soc):
 def test_undoing_gives_the_original_tree_back():
     original = Path("/boot/board.dtb.before-wledd").read_bytes()
     assert b"wledd,placeholder" not in original
-    follow("Undo")
+    follow("Undo", block=1)
     assert Path("/boot/board.dtb").read_bytes() == original
     assert Unit("wledd").show("UnitFileState") == "disabled"
