@@ -1,5 +1,6 @@
 """How times are written, and what a schedule says at a given moment."""
 
+import sys
 from datetime import datetime
 
 import pytest
@@ -48,6 +49,14 @@ def test_times_as_people_type_them(panel, written, minutes):
     assert panel(entry(until=written)).schedule[0].until_s == 60 * minutes
 
 
+def test_a_bare_time_with_no_seconds_is_read_where_toml_allows_it(panel):
+    if sys.version_info >= (3, 15):  # It has TOML 1.1.
+        assert panel(entry(until="22:00")).schedule[0].until_s == 22 * 3600
+    else:
+        with pytest.raises(UsageError, match="in quotes"):
+            panel(entry(until="22:00"))
+
+
 @pytest.mark.parametrize(
     ("written", "days"),
     [
@@ -78,7 +87,6 @@ def test_days_as_people_type_them(panel, written, days):
         ({"from": '"sunset"'}, "the sun"),
         ({"from": '""'}, "not a time"),
         ({"from": "22"}, "in quotes"),
-        ({"from": "22:00"}, "in quotes"),
         ({"from": "2026-01-01T22:00:00"}, "has a date"),
         ({"from": None}, r"schedule\[0\].from is missing"),
         ({"from": None, "form": '"1:00"'}, "did you mean from"),

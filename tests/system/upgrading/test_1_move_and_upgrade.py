@@ -37,6 +37,7 @@ def test_both_tools_install_the_stock_tree():
     # As Debian builds most trees, so that the overlay needs raw phandles.
     run("fdtput", "--remove", STOCK, "/__symbols__")
     Path("/etc/fstab").write_text("/dev/vda / ext4 defaults 0 0\n")
+    Path("/etc/initramfs-tools/conf.d/quick").write_text("COMPRESSLEVEL=1\n")
     Path("/etc/flash-kernel").mkdir()
     Path("/etc/flash-kernel/machine").write_text("none\n")
     install("tools")

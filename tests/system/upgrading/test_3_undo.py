@@ -36,9 +36,8 @@ def test_the_manuals_commands_undo_it_for_good():
     run("update-initramfs", "-u")
     assert (states(OLD), FLASHED.read_bytes()) == ({"stock"}, stock)
     assert "wledd" not in output("dpkg-divert", "--list")
-    assert output("find", "/boot", "/etc/kernel", "/etc/initramfs", "-name", "*wledd") == (
-        f"/boot/dtbs/{OLD}/wledd"
-    )
+    folders = "/boot", "/etc/kernel", "/etc/initramfs"
+    assert output("find", *folders, "-type", "f", "-name", "*wledd") == ""
 
 
 def test_the_owner_leaves_wledd_enabled_and_linuxs_driver_is_slow():
