@@ -1,5 +1,6 @@
 """The light follows real sway on the virtual panel, and a lid, and a face."""
 
+import errno
 import os
 import re
 import shutil
@@ -210,13 +211,14 @@ def test_other_holders_neither_blind_wledd_nor_make_it_master(daemon, board, kms
 def break_master_test(daemon):
     def break_master_test(answer):
         source, library = Path(__file__).with_name("broken_master_test.c"), "/usr/lib/broken.so"
-        run("gcc", "-shared", "-fPIC", f"-DANSWER={answer}", "-o", library, source)
+        options = "-shared", "-nostdlib", "-fPIC", f"-DANSWER={getattr(errno, answer)}"
+        run("gcc-14", *options, "-o", library, source)
         daemon.override(f"[Service]\nEnvironment=LD_PRELOAD={library}\n")
 
     return break_master_test
 
 
-@pytest.mark.parametrize("answer", [0, "ENOTTY"])
+@pytest.mark.parametrize("answer", ["EINVAL", "ENOTTY"])
 def test_if_the_test_for_a_master_breaks_the_rate_is_still_followed(
     unplug_panel, daemon, board, break_master_test, answer
 ):
@@ -231,10 +233,11 @@ def test_if_the_test_for_a_master_breaks_the_rate_is_still_followed(
         daemon.systemctl("stop")
 
 
+@pytest.mark.parametrize("answer", ["EINVAL", "ENOTTY"])
 def test_if_the_test_for_a_master_breaks_self_refresh_stays_lit(
-    daemon, board, kms, self_refresh, break_master_test
+    daemon, board, kms, self_refresh, break_master_test, answer
 ):
-    break_master_test("ENOTTY")
+    break_master_test(answer)
     wait_for(lambda: connector("dpms") == "Off")
     daemon.start(steady(board))
     wait_for(lambda: "the test for a DRM master does not work" in daemon.journal())

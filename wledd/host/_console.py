@@ -1,9 +1,8 @@
 """Asks a DRM card's console framebuffer whether the card has a master, without opening the card.
 
-No interface is made for that, but the framebuffer refuses to change anything under a master. So it
-is given a colour map with no colours in it: the answer is EBUSY if there is a master, and otherwise
-nothing happens. FBIO_WAITFORVSYNC would tell too, but it holds the card's lock for a whole frame,
-and a 64-bit kernel does not pass it on from a 32-bit program.
+No interface is made for that, but the framebuffer refuses to act under a master. So it is asked to
+set a colour that it does not have: the answer is EBUSY if there is a master, and EINVAL if not.
+Nothing changes either way. Linux does not promise any of this, so the test is itself checked.
 """
 
 import ctypes
@@ -18,11 +17,14 @@ from pathlib import Path
 log = logging.getLogger(__name__)
 
 _DEVICES = Path("/dev")
-_PUT_COLOUR_MAP = 0x4605  # FBIOPUTCMAP
-_NO_COLOURS = bytes(struct.calcsize("2I4P"))  # fb_cmap
+_SET_COLOURS, _WAIT_FOR_FRAME = 0x4605, 0x40044620  # FBIOPUTCMAP and FBIO_WAITFORVSYNC
+_BLACK = ctypes.c_uint16()
+# An fb_cmap: the first colour's number, how many there are, and red, green, blue and opacity.
+_NO_SUCH_COLOUR = struct.pack("2I4P", 2**30, 1, *[ctypes.addressof(_BLACK)] * 3, 0)
+_HAS_MASTER = {errno.EBUSY: True, errno.EINVAL: False}
 # PyDLL keeps the interpreter's lock, so that no other thread runs while wledd is master in a trial.
 _keeping_lock = ctypes.PyDLL(None, use_errno=True)
-_yielding_lock = ctypes.CDLL(None, use_errno=True)
+_libc = ctypes.CDLL(None, use_errno=True)
 
 
 class Console:
@@ -34,40 +36,48 @@ class Console:
         self.has_failed = False
         """Whether the test has proved not to work on this kernel. It is not made again."""
 
-    def has_master(self) -> bool | None:
+    def has_master(self, screen_is_off: bool = False) -> bool | None:
         """Whether some process is the card's master, or None if that cannot be told.
+
+        With `screen_is_off`, a "no" is checked by waiting for a frame, which a master also makes
+        EBUSY. On a lit screen that would hold the card's lock for the whole frame.
 
         It raises PermissionError until udev has handed the device over, which is no time to guess.
         """
         with self._opened() as device:
             if device is None:
                 return None
-            error = _put_no_colours(_yielding_lock, device)
-        if error not in (0, errno.EBUSY, errno.ENODEV):
-            self._fail(f'it answers "{os.strerror(error)}"')
-        return {0: False, errno.EBUSY: True}.get(error)
+            busy = screen_is_off and _ask(_libc, device, _WAIT_FOR_FRAME, bytes(4)) == errno.EBUSY
+            answer = _ask(_libc, device, _SET_COLOURS, _NO_SUCH_COLOUR)
+            # Asked again, since the master may have left between the two.
+            if busy and answer == errno.EINVAL:
+                busy = _ask(_libc, device, _WAIT_FOR_FRAME, bytes(4)) == errno.EBUSY
+        if busy and answer == errno.EINVAL:
+            self._fail("it finds none where there is one")
+        elif answer not in (*_HAS_MASTER, errno.ENODEV):
+            self._fail(f'it answers "{os.strerror(answer)}"')
+        return None if self.has_failed else _HAS_MASTER.get(answer)
 
     @contextmanager
     def trial(self) -> Iterator[Callable[[], None]]:
         """Give a quick function, to be called at a moment when the card surely has a master."""
-        errors = []
+        answers = []
         with self._opened() as device:
 
             def expect_master() -> None:
                 if device is not None:
-                    errors.append(_put_no_colours(_keeping_lock, device))
+                    answers.append(_ask(_keeping_lock, device, _SET_COLOURS, _NO_SUCH_COLOUR))
 
             yield expect_master
-        if any(error != errno.EBUSY for error in errors):
+        if errno.EINVAL in answers:
             self._fail("it finds none where there is one")
 
     @contextmanager
     def _opened(self) -> Iterator[int | None]:
-        """Give a descriptor of the framebuffer, or None if there is none that can be asked."""
-        folder = next((self._card / "device/graphics").glob("fb*"), None)
+        """Give a descriptor of the framebuffer, or None if there is none to ask."""
+        folder = None if self.has_failed else next(self._card.glob("device/graphics/fb*"), None)
         try:
-            usable = folder and not self.has_failed and _has_true_colour(folder)
-            device = os.open(_DEVICES / folder.name, os.O_RDONLY) if folder and usable else None
+            device = os.open(_DEVICES / folder.name, os.O_RDONLY) if folder else None
         except PermissionError:
             raise
         except OSError:
@@ -89,11 +99,6 @@ class Console:
         )
 
 
-def _has_true_colour(folder: Path) -> bool:
-    """With 8 bits a pixel or fewer, the map is the hardware's, and each write is a modeset."""
-    return int((folder / "bits_per_pixel").read_text()) > 8
-
-
-def _put_no_colours(libc: ctypes.CDLL, device: int) -> int:
-    """Make the test, and return its errno, or 0."""
-    return ctypes.get_errno() if libc.ioctl(device, _PUT_COLOUR_MAP, _NO_COLOURS) < 0 else 0
+def _ask(libc: ctypes.CDLL, device: int, request: int, argument: bytes) -> int:
+    """Make an ioctl that only reads its argument, and return its errno, or 0."""
+    return ctypes.get_errno() if libc.ioctl(device, request, argument) < 0 else 0

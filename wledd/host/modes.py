@@ -89,7 +89,7 @@ class Card:
         It reads the CRTC's ACTIVE property, since the connector's DPMS property reads off while
         self refresh is ending.
         """
-        if not self._reach(insist):
+        if not self._reach(insist, screen_is_off=True):
             return None
         if not (crtc := self._source(connector)[0]):
             return False
@@ -122,13 +122,13 @@ class Card:
             os.close(self._fd)
             self._fd = None
 
-    def _reach(self, insist: bool) -> bool:
+    def _reach(self, insist: bool, screen_is_off: bool = False) -> bool:
         """Open the device if the card has a master, and close it if not. Say if it is open.
 
         Where that cannot be told, the device is opened only with `insist`, and then stays open.
         A test that has proved wrong counts as `insist`, since any answer may have been missed.
         """
-        master = self._console.has_master()
+        master = self._console.has_master(screen_is_off)
         if master is False:
             self.close()
         elif self._fd is None and (master or insist or self._console.has_failed):

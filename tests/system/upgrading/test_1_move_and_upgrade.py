@@ -76,6 +76,12 @@ def add_the_board_to_the_new_kernel():
     run("fdtput", "--auto-path", tree, "/other-pins", "phandle", get(tree, "/pins", "phandle"))
     run("fdtput", tree, "/pins", "phandle", 777)
     run("fdtput", tree, CHIP, "pinctrl-0", 777)
+    # flash-kernel 3.110 fails on a kernel whose file in /boot is in no package, as this one's is.
+    image = Path("/root/package/boot", folder.name.replace("linux-image", "vmlinuz"))
+    image.parent.mkdir()
+    (binary,) = (ARCHIVE / "kernel").glob("linux-binary-*.deb")
+    run("dpkg-deb", "--extract", binary, "/root/binary")
+    next(Path("/root/binary").rglob("vmlinuz")).rename(image)
     run("dpkg-deb", "-Znone", "--build", "/root/package", package)
     (ARCHIVE / "headers" / package.name).unlink()
 
