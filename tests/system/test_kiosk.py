@@ -20,7 +20,7 @@ from tests.system.touch import Application, Screen, is_held
 IDLE = 'idle = { off_after_s = 6, device = "wall*" }'
 NIGHT = 'schedule = [{ from = "10:00 pm", until = "7:00", percent = 0, wake_s = 6 }]'
 NO_RTC = "[Service]\nInaccessiblePaths=/sys/class/rtc\n"
-ADJ_MAXERROR, ADJ_STATUS = 4, 0x10
+ADJ_OFFSET, ADJ_MAXERROR, ADJ_STATUS, ADJ_TIMECONST = 1, 4, 0x10, 0x20
 STA_PLL, STA_UNSYNC = 1, 0x40
 RTC_SET_TIME = 0x4024700A
 
@@ -356,20 +356,27 @@ def test_a_hardware_clock_that_the_time_was_not_set_from_does_not_count(set_time
     assert daemon.get("DarkReason") == "schedule"
 
 
-def tell_kernel(modes, most_error_us=0, status=0):
-    timex = (ctypes.c_long * 64)(modes, 0, 0, most_error_us, 0, status)
+def tell_kernel(status, most_error_us=16_000_000, offset_us=0):
+    modes = ADJ_OFFSET | ADJ_MAXERROR | ADJ_STATUS | ADJ_TIMECONST
+    timex = (ctypes.c_long * 64)(modes, offset_us, 0, most_error_us, 0, status, 2)
     assert ctypes.CDLL(None).adjtimex(timex) >= 0
 
 
 @pytest.mark.parametrize(
-    "told", [(ADJ_MAXERROR, 1000), (ADJ_STATUS, 0, STA_PLL)], ids=["most clients", "BusyBox"]
+    ("told", "reason"),
+    [
+        pytest.param((0, 1000), "schedule", id="most clients"),
+        pytest.param((STA_PLL, 16_000_000, 2000), "schedule", id="BusyBox"),
+        pytest.param((STA_PLL | STA_UNSYNC,), "", id="ntpd with no answer"),
+    ],
 )
-def test_with_no_clock_battery_ntp_is_believed(set_time, daemon, board, told):
+def test_with_no_clock_battery_ntp_is_believed(set_time, daemon, board, told, reason):
     daemon.override(NO_RTC)
     set_time(23)
     tell_kernel(*told)
     try:
         daemon.start(board.panel_config(NIGHT))
-        assert daemon.get("DarkReason") == "schedule"
+        assert daemon.get("DarkReason") == reason
     finally:
-        tell_kernel(ADJ_MAXERROR | ADJ_STATUS, 16_000_000, STA_UNSYNC)
+        tell_kernel(STA_PLL)
+        tell_kernel(STA_UNSYNC)

@@ -39,7 +39,7 @@ _ABSOLUTE, _CANCEL_ON_SET = 1, 2
 _MOVED_TO, _CREATE, _DELETE = 0x80, 0x100, 0x200
 _TIMEX = struct.Struct("I4li")  # modes, offset, freq, maxerror, esterror, status
 _UNSYNCHRONISED_US = 16_000_000
-_STEERED = 1  # STA_PLL
+_STEERED, _UNSYNCHRONISED = 0x01, 0x40  # STA_PLL and STA_UNSYNC
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -154,14 +154,16 @@ def _booted_at() -> float:
 def _synchronised() -> bool:
     """Whether NTP has set the clock.
 
-    Most clients lower the kernel's bound on the error. BusyBox's does not, but once it has had an
-    answer it steers the clock through the kernel's loop.
+    Most clients lower the kernel's bound on the error. BusyBox's does not, so the kernel calls the
+    clock unsynchronised again within a second. But it leaves an offset for the kernel's loop to
+    work off. That the loop is on is not enough, since ntpd switches it on before any answer.
     """
     timex = (ctypes.c_long * 64)()
     if _libc.adjtimex(timex) < 0:
         return False
-    _, _, _, most_error_us, _, status = _TIMEX.unpack_from(timex)
-    return bool(most_error_us < _UNSYNCHRONISED_US or status & _STEERED)
+    _, offset, _, most_error_us, _, status = _TIMEX.unpack_from(timex)
+    is_steered = status & _STEERED and (offset or not status & _UNSYNCHRONISED)
+    return bool(most_error_us < _UNSYNCHRONISED_US or is_steered)
 
 
 def _kept_by_battery() -> bool:
