@@ -20,7 +20,10 @@ def ioctl(device, request, argument):
         return
     assert (kind, number, direction, size) == (0x75, 3, 3, len(argument))
     channel, _, _, pulse_ns, offset_ns = struct.unpack("2I3Q", argument)
-    argument[:] = struct.pack("2I3Q", channel, 0, 32_000, pulse_ns // 500 * 500, offset_ns)
+    # As MediaTek's driver does, it gives an output with no pulse the shortest period.
+    period_ns = 32_000 if pulse_ns else 500
+    pulse_ns = min(pulse_ns, period_ns) // 500 * 500
+    argument[:] = struct.pack("2I3Q", channel, 0, period_ns, pulse_ns, offset_ns)
 
 
 def refuse(device, request, argument):

@@ -15,7 +15,7 @@ import os
 import struct
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wledd.links.base import LinkError, PwmGrid, PwmState, TransferError
@@ -65,7 +65,8 @@ class LinuxPwm:
             return None
         try:
             with self._through_device() as device:
-                real_ns, _ = self._rounded(device, period_ns, 0)
+                # With no pulse, MediaTek's driver would give a period of one tick.
+                real_ns, _ = self._rounded(device, period_ns, period_ns)
                 _, longest_ns = self._rounded(device, real_ns, real_ns - 1)
         except OSError:
             # Such as ENOTTY, for a 32-bit program on a 64-bit kernel. Sysfs serves without it.
@@ -117,19 +118,20 @@ class LinuxPwm:
 
     def _turn_over(self) -> None:
         """From upside down, which leaves a pulse of 0."""
-        try:
+        with suppress(OSError):
             if self._device.exists():
                 self._rest_through_device()
             else:
                 # It is at 100 %, so its duty is 0.
                 (self._folder / "polarity").write_text(self._polarity)
-        except OSError:
+                self._upside_down = False
+        if self._upside_down:
             self._stop_and_turn_over(self.state())
             self.enable()
-        self._upside_down = False
+            self._upside_down = False
 
     def _rest_through_device(self) -> None:
-        """Give it a pulse of 0 in one step. Linux reads that back the right way up."""
+        """Give it a pulse of 0 in one step. Linux should read that back the right way up."""
         period_ns = self.state().period_ns
         high_ns = period_ns if self._polarity == "inversed" else 0
         with self._through_device() as device:
