@@ -83,6 +83,18 @@ async def test_a_connector_of_no_type_is_the_panel_unless_there_is_a_better(rig,
     assert bool(rig.ma) == lit
 
 
+@pytest.mark.parametrize(("connector", "rate_hz"), [(None, 0), ("Unknown-1", 90)])
+async def test_the_rate_of_a_connector_of_no_type_is_believed_only_if_it_is_named(
+    rig, connector, rate_hz
+):
+    await rig.start(board())
+    rig.screen.fit, rig.screen.rate_hz = lambda settings: None, 90
+    sysfs(rig, "Unknown-1", status="connected", enabled="enabled", dpms="On")
+    light = await rig.reload(board(MP3314A, strobe=PANEL, display={"connector": connector}))
+    await rig.wait(1)
+    assert light.status.refresh_rate == rate_hz
+
+
 async def test_one_reading_of_disabled_does_not_darken(rig):
     await rig.start(board(display={}))
     seen = rig.watch()

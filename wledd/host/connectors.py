@@ -24,6 +24,11 @@ class Connector(NamedTuple):
     on: bool
     """Whether it is enabled, with DPMS on. False in panel self refresh too."""
 
+    @property
+    def has_a_type(self) -> bool:
+        """If not, it may be simpledrm's, which says 60 Hz whatever the screen does."""
+        return not re.fullmatch(_UNTYPED, self.name)
+
 
 class Reading(NamedTuple):
     """What sysfs said of one connector at one moment."""

@@ -241,6 +241,9 @@ class DisplayFollower:
 
     def _with_refresh(self, connector: Connector) -> _Sight:
         """The sight of a lit screen, with its refresh rates or the reason why they are unknown."""
+        if not (connector.has_a_type or self._name):
+            problem = f"the refresh rate of {connector.name} is believed only if connector names it"
+            return _Sight(refresh=self._worst_case(), problem=f"{problem}; assuming max_duty")
         try:
             refresh = self._screens.refresh(connector)
         except OSError as error:

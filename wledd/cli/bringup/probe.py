@@ -88,7 +88,7 @@ def _starter(name: str, model: str, bus: str, settings: type[I2cSettings]) -> st
     """What can damage a board stays commented out, so the draft cannot run as it is."""
     hints = {"max_current_ma": "what one string may carry", "ovp_v": "above the string's voltage"}
     lines = ["", f"[backlight.{name}]", "", f"[backlight.{name}.display] # go dark with the screen"]
-    lines += [f'connector = "{each.name}"' for each in connectors(None)[:1]]
+    lines += [f'connector = "{each.name}"' for each in connectors(None)[:1] if each.has_a_type]
     lines += ["", f"[[backlight.{name}.chip]]", f'model = "{model}"']
     lines.append(f"i2c_bus = {json.dumps(bus, ensure_ascii=False)}")
     for key, hint in (settings.starter | hints).items():
