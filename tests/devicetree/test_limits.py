@@ -77,6 +77,12 @@ def test_a_tree_of_too_many_entries_is_refused(write, wledctl):
     assert "over 200000 nodes and properties" in wledctl("import", file, status=2).err
 
 
+def test_a_long_name_is_seen_in_a_tree_of_version_16_that_hides_it(dtb, write, wledctl):
+    blob = bytearray(dtb(on_bus(f"{GPIO} {'a' * 256};"), "-V", 16).read_bytes())
+    blob[32:36] = bytes(4)
+    assert "a name of over 255" in wledctl("import", write(bytes(blob), "old.dtb"), status=2).err
+
+
 def test_thousands_of_sensors_and_strangers_make_a_short_board_file(dtb, wledctl):
     sensors = "".join(f'light@{n} {{ compatible = "a,{"b" * 999}"; }};' for n in range(1000))
     assert len(wledctl("import", dtb(deep(1000, 1) + f"/ {{ {sensors} }};")).out) < 10_000

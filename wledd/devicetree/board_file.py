@@ -98,8 +98,10 @@ def _chip(table: str, chip: Chip) -> Iterator[str]:
 
 def _offers(table: str, chip: Chip, sensors: Mapping[str, str]) -> Iterator[str]:
     yield ""
-    if panels := [panel.path for panel in chip.panels if not panel.disabled_by]:
-        yield from _comment(f"{panels[0]} blanks it, through the mirror. To light later than that:")
+    if panel := next((each for each in chip.panels if not each.disabled_by), None):
+        yield from _comment(
+            f"{panel.path} blanks it, through the mirror. To light later than that:"
+        )
         yield from (f"# [{table}.display]", "# on_delay_ms = 0")
     else:
         yield "# No panel names this chip as its backlight. To go dark with the screen:"

@@ -226,8 +226,10 @@ def _blob_refusal(blob: bytes) -> str | None:
     if _MAGIC in blob[size:]:
         return f"several trees in one file; {_INSTEAD}"
     # Before libfdt sees them, since it reads a name again for each property that has it.
-    names_at, names_size = struct.unpack_from(">12xI16xI", blob)
-    if max(map(len, blob[names_at : names_at + names_size].split(b"\0"))) > _MAX_NAME:
+    names_at, version, names_size = struct.unpack_from(">12xI4xI8xI", blob)
+    # Under version 17, libfdt does not go by that size.
+    names = blob[names_at : names_at + names_size if version >= 17 else size]
+    if max(map(len, names.split(b"\0"))) > _MAX_NAME:
         return _LONG_NAME
     return None
 
