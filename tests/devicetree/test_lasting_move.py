@@ -201,9 +201,42 @@ def test_a_hook_never_fails_or_writes_to_debconfs_channel(system, move, tmp_path
         assert (done.returncode, done.stdout) == (0, b"") and done.stderr
 
 
-def test_a_boot_tool_that_fails_is_a_warning(system, move):
+@pytest.mark.parametrize("option", ["--renew", "--undo"])
+def test_a_boot_tool_that_fails_is_named_and_run_again(system, move, wledctl, option):
+    move()
+    newer = system.add_kernel("6.12.0", RENUMBERED)
+    wledctl("import", "--renew")
+    system.set_placeholder("6.12.0", False)
     system.hook.write_text("#!/bin/sh\necho no flash >&2; exit 1\n")
-    assert "may still boot its earlier tree: zz-flash-kernel failed: no flash" in move().err
+    said = wledctl("import", option, status=1).err
+    assert "may still boot its earlier tree: zz-flash-kernel failed: no flash" in said
+    system.hook.write_text(COPY)
+    wledctl("import", option)
+    assert system.booted("6.12.0").read_bytes() == newer.read_bytes()
+    assert not system.is_moved("6.12.0")
+
+
+def test_a_copy_that_no_tool_keeps_is_moved_once(system, move):
+    system.hook.unlink()
+    assert "install wledd-dkms" in move().err and not _lasting_move.is_recorded()
+
+
+def test_of_two_trees_with_one_name_the_named_one_is_moved(system, move, wledctl):
+    folder = system.root / "usr/lib/linux-image-6.9.0"
+    shutil.copytree(folder / "vendor", folder / "another")
+    before = system.files()
+    move(folder / "vendor/board.dtb")
+    assert ["vendor/board.dtb" in line for line in system.diversions()] == [True]
+    wledctl("import", "--undo")
+    assert system.files() == before
+
+
+def test_a_rewired_kernel_is_moved_only_with_a_new_board_file(system, move, wledctl, tmp_path):
+    move()
+    tree = system.add_kernel("6.12.0", on_bus(GPIO.replace("12", "11")))
+    assert "the board file would be wrong" in move(tree, status=2).err
+    wledctl("import", tree, "--apply-to", tree, "--output", tmp_path / "new.toml")
+    assert (system.is_moved("6.9.0"), system.is_moved("6.12.0")) == (False, True)
 
 
 def test_bad_uses_are_named(system, move, wledctl):

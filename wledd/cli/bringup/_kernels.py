@@ -15,7 +15,11 @@ from wledd.base.errors import Failure
 from wledd.base.text import printable
 from wledd.cli.bringup._files import original_of, say, write
 
-_BOOT_HOOKS = ("etc/kernel/postinst.d/zz-flash-kernel", "etc/kernel/postinst.d/zz-u-boot-menu")
+# Each boot tool's hook, and the folder in which it may keep copies of the kernels' trees.
+_BOOT_TOOLS = {
+    "etc/kernel/postinst.d/zz-flash-kernel": "boot",
+    "etc/kernel/postinst.d/zz-u-boot-menu": "boot/dtbs",
+}
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,10 @@ class Kernel:
     def trees(self) -> list[Path]:
         return sorted(file for file in self.folder.rglob("*.dtb") if not file.is_symlink())
 
-    def tree(self, name: str) -> Path | None:
-        """Its tree of this name, in whichever vendor's folder, as flash-kernel finds one."""
-        return next((file for file in self.trees() if file.name == name), None)
+    def tree(self, place: Path) -> Path | None:
+        """Its tree at this place in its folder, or else one of that name that has moved."""
+        named = [file for file in self.trees() if file.name == place.name]
+        return self.folder / place if self.folder / place in named else next(iter(named), None)
 
     def replace(self, tree: Path, data: bytes) -> bool:
         """Put this in the place of one of its trees, and return whether that changed it."""
@@ -82,15 +87,29 @@ def stock_of(tree: Path) -> Path:
     return original_of(tree) if original_of(tree).exists() else tree
 
 
-def install_trees(root: Path) -> None:
-    """Have flash-kernel and u-boot-menu copy the trees again, as they do for a new kernel."""
-    # The newest goes last, since flash-kernel points /boot/dtb at whichever it handled last.
-    for kernel in installed(root):
-        for hook in (root / name for name in _BOOT_HOOKS if os.access(root / name, os.X_OK)):
+def is_kept_by_a_boot_tool(root: Path, copy: Path) -> bool:
+    """Whether this copy of a kernel's tree is one that `install_trees` brings up to date."""
+    return any(
+        os.access(root / hook, os.X_OK) and copy.is_relative_to((root / folder).resolve())
+        for hook, folder in _BOOT_TOOLS.items()
+    )
+
+
+def install_trees(kernels: list[Kernel]) -> None:
+    """Have flash-kernel and u-boot-menu copy the trees again, as they do for a new kernel.
+
+    The newest must be last, since flash-kernel points /boot/dtb at whichever it handled last.
+    """
+    failures = []
+    for kernel in kernels:
+        for hook in (kernel.root / name for name in _BOOT_TOOLS):
             try:
-                _run(hook, kernel.version, kernel.image)
+                if os.access(hook, os.X_OK):
+                    _run(hook, kernel.version, kernel.image)
             except Failure as error:
-                say(f"WARNING: Linux {kernel.version} may still boot its earlier tree: {error}")
+                failures.append(f"Linux {kernel.version} may still boot its earlier tree: {error}")
+    if failures:
+        raise Failure("\n".join([*failures, "mend that, and run this again"]))
 
 
 def _by_version(kernel: Kernel) -> list[int]:

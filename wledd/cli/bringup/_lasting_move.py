@@ -15,13 +15,21 @@ from pydantic import BaseModel, ValidationError
 from wledd.base._init_system import has_systemctl, how_to
 from wledd.base.errors import Failure, UsageError
 from wledd.cli.bringup._files import ORIGINAL_SUFFIX, cannot, original_of, say, write
-from wledd.cli.bringup._kernels import Kernel, install_trees, installed, stock_of
+from wledd.cli.bringup._kernels import (
+    Kernel,
+    install_trees,
+    installed,
+    is_kept_by_a_boot_tool,
+    stock_of,
+)
 from wledd.devicetree._handover import Handover, handed_over, is_moved, overlay_for
 from wledd.devicetree.binding import Chip
 from wledd.devicetree.tree import TreeError, read
 
 ROOT = Path("/")
 _RECORD = "etc/wledd/moved.json"
+# It is there while the boot tools have yet to copy a tree that has changed.
+_PENDING = "etc/wledd/moved.pending"
 _RENEW = "wledctl import --renew"
 _HOOKS = {
     "etc/kernel/postinst.d/wledd": _RENEW,
@@ -41,8 +49,8 @@ PATH=$PATH:/usr/local/bin
 
 class _Record(BaseModel):
     version: Literal[1] = 1
-    tree: str
-    """The name of the board's file among a kernel's trees."""
+    tree: Path
+    """Where the board's file is in a kernel's folder of trees."""
 
     copies: list[Path]
     """The files under /boot that the owner has named with --apply-to."""
@@ -53,32 +61,30 @@ class _Record(BaseModel):
 class LastingMove:
     """A move of a tree that came with an installed kernel."""
 
-    def __init__(self, kernel: Kernel, name: str, boot_tree: Path) -> None:
-        earlier = _record()
-        if earlier and earlier.tree != name:
+    def __init__(self, kernel: Kernel, tree: Path, boot_tree: Path) -> None:
+        """`tree` is the kernel's own, and `boot_tree` is that or a copy of it."""
+        self._earlier = earlier = _record()
+        if earlier and kernel.tree(earlier.tree) != tree:
             advice = "to move this one instead, first run `wledctl import --undo`"
             raise TreeError(boot_tree, f"the kernels' {earlier.tree} is moved; {advice}")
         self._kernel = kernel
-        self._name = name
-        self._copies = set(earlier.copies if earlier else [])
-        if not boot_tree.is_relative_to(kernel.folder):
-            self._copies.add(boot_tree)
+        self._place = earlier.tree if earlier else tree.relative_to(kernel.folder)
+        self._copies = {boot_tree, *(earlier.copies if earlier else [])} - {tree}
 
     @classmethod
     def of(cls, boot_tree: Path, stock_file: Path) -> "LastingMove | None":
-        """None unless the file is a kernel's own tree, or a copy of one under /boot.
+        """None unless the file is a kernel's own tree, or a boot tool's copy of one.
 
         `stock_file` holds what it had before any move.
         """
         with _file_errors_explained():
             stock = stock_file.read_bytes()
-            in_boot = boot_tree.is_relative_to((ROOT / "boot").resolve())
+            is_copy = is_kept_by_a_boot_tool(ROOT, boot_tree)
             found = [
                 (kernel, tree)
                 for kernel in installed(ROOT)
-                if in_boot or boot_tree.is_relative_to(kernel.folder)
                 for tree in kernel.trees()
-                if _holds(stock_of(tree), stock)
+                if tree == boot_tree or (is_copy and _holds(stock_of(tree), stock))
             ]
 
         def likeness(kernel: Kernel, tree: Path) -> tuple[bool, bool]:
@@ -86,24 +92,31 @@ class LastingMove:
 
         # Of equals, the newest.
         best = max(reversed(found), key=lambda pair: likeness(*pair), default=None)
-        return cls(best[0], best[1].name, boot_tree) if best else None
+        return cls(*best, boot_tree) if best else None
 
-    def refuse_unless_it_can_work(self) -> None:
+    def refuse_unless_it_can_work(self, chips: list[Chip], gets_new_board_file: bool) -> None:
         if obstacle := _obstacle(self._kernel):
             raise Failure(f"Linux {self._kernel.version} would have no picture yet: {obstacle}")
+        wiring = {Handover.of(chip).wiring for chip in chips}
+        rewired = self._earlier and wiring != {each.wiring for each in self._earlier.chips}
+        if rewired and not gets_new_board_file:
+            raise UsageError(
+                f"Linux {self._kernel.version} wires the chips differently, so the board file "
+                "would be wrong; move that away, and add --output"
+            )
 
     def keep(self, chips: list[Chip]) -> None:
         """Record the move, and make it for every kernel."""
         handovers = [Handover.of(chip) for chip in chips]
-        record = _Record(tree=self._name, copies=sorted(self._copies), chips=handovers)
+        record = _Record(tree=self._place, copies=sorted(self._copies), chips=handovers)
         with _file_errors_explained():
             for relative in (_RECORD, *_HOOKS):
                 (ROOT / relative).parent.mkdir(parents=True, exist_ok=True)
-            is_new = write(ROOT / _RECORD, f"{record.model_dump_json()}\n".encode())
+            if write(ROOT / _RECORD, f"{record.model_dump_json()}\n".encode()):
+                (ROOT / _PENDING).touch()
             for relative, command in _HOOKS.items():
                 write(ROOT / relative, _HOOK.format(command=command).encode(), 0o755)
-        if _renew_all(record) or is_new:
-            install_trees(ROOT)
+        _renew_all(record)
 
 
 def refuse_if_overridden(boot_tree: Path) -> None:
@@ -117,10 +130,10 @@ def refuse_if_overridden(boot_tree: Path) -> None:
 
 def renew() -> None:
     """Give each installed kernel the tree that it should boot."""
-    if not (record := _record()):
+    if record := _record():
+        _renew_all(record)
+    else:
         _take_up_an_earlier_move()
-    elif _renew_all(record):
-        install_trees(ROOT)
 
 
 def undo(version: str | None = None) -> None:
@@ -139,8 +152,8 @@ def undo(version: str | None = None) -> None:
         for kernel, tree in trees.items():
             kernel.restore(tree)
         if version is None:
-            install_trees(ROOT)
-            for relative in (*_HOOKS, _RECORD):
+            install_trees(list(trees))
+            for relative in (*_HOOKS, _PENDING, _RECORD):
                 (ROOT / relative).unlink(missing_ok=True)
             say(f"the move is undone; {how_to('disable')}, and reboot")
 
@@ -160,18 +173,23 @@ def _record() -> _Record | None:
         raise TreeError(ROOT / _RECORD, f"damaged, or from a later wledd; {advice}") from None
 
 
-def _renew_all(record: _Record) -> bool:
-    """Return whether any tree changed."""
+def _renew_all(record: _Record) -> None:
+    kernels, pending = installed(ROOT), ROOT / _PENDING
     with _file_errors_explained():
-        changes = [_renew(kernel, record) for kernel in installed(ROOT)]
-    return any(changes)
+        for kernel in kernels:
+            if _renew(kernel, record):
+                pending.touch()
+        if pending.exists():
+            install_trees([kernel for kernel in kernels if kernel.tree(record.tree)])
+            pending.unlink()
 
 
 def _renew(kernel: Kernel, record: _Record) -> bool:
+    """Move one kernel's tree, or put the stock one back. Return whether it changed."""
     tree = kernel.tree(record.tree)
     try:
         if tree is None:
-            raise Failure(f"it has no {record.tree}")
+            raise Failure(f"it has no {record.tree.name}")
         if obstacle := _obstacle(kernel):
             raise Failure(obstacle)
         if not (overlay := overlay_for(read(stock_of(tree)), record.chips)):

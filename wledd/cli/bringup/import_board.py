@@ -63,7 +63,7 @@ def import_board(
             _refuse_if_other_builds_get_it(overlay_file)
             said.append("this tree has no labels (__symbols__), so the overlay fits no other build")
     if target and not again:
-        files |= target.moved_files(chips, is_running=source is None)
+        files |= target.moved_files(chips, is_running=source is None, with_board=bool(output))
 
     for path, data in files.items():
         write(path, data)
@@ -107,12 +107,18 @@ class _BootTree:
             self._overlay_for(original, find_chips(given))
         return _Board(original, chips, {})
 
-    def moved_files(self, chips: list[Chip], is_running: bool) -> dict[Path, bytes]:
-        """What to write to move it. `is_running` if the chips are those of this very system."""
+    def moved_files(
+        self, chips: list[Chip], is_running: bool, with_board: bool
+    ) -> dict[Path, bytes]:
+        """What to write to move it.
+
+        `is_running` if the chips are this very system's, and `with_board` if a board file is being
+        written for them too.
+        """
         merged = self._overlay_for(self.tree, chips).merged()
         _lasting_move.refuse_if_overridden(self.path)
         if self.lasting_move:
-            self.lasting_move.refuse_unless_it_can_work()
+            self.lasting_move.refuse_unless_it_can_work(chips, with_board)
         elif is_running and not _has_placeholder():
             raise Failure(f"the panel would have no picture yet; first {_PLACEHOLDER_ADVICE}")
         return {self.original: self.path.read_bytes(), self.path: merged}
@@ -124,7 +130,7 @@ class _BootTree:
             steps.append("each new kernel's tree will be moved too")
         else:
             undo = shlex.join(["mv", str(self.original), str(self.path)])
-            steps.append("no installed kernel has this tree, so apply the move to each new one")
+            steps.append("no kernel upgrade renews this file, so apply the move to each new one")
             if not is_running:
                 risk = "WARNING: a kernel that lacks the placeholder shows no picture with it"
                 steps.append(f"{risk}; before you boot it, {_PLACEHOLDER_ADVICE}")
@@ -192,7 +198,7 @@ def _refuse_if_other_builds_get_it(overlay_file: Path) -> None:
     if folder.name.startswith("dtbo") and folder.parent.name == "boot":
         raise TreeError(
             overlay_file,
-            "u-boot-menu would give it to every kernel, but this tree has no labels (__symbols__), "
+            "u-boot-menu may give it to other kernels, but this tree has no labels (__symbols__), "
             "so it fits no other build; use --apply-to",
         )
 

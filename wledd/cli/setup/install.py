@@ -95,7 +95,7 @@ def install(
             _register_service()
         install_module(root, placeholders, placeholder_max, module)
         if live:
-            _lasting_move.renew()
+            _renew_the_move()
             _start_if_configured()
 
 
@@ -194,6 +194,14 @@ def _reload_daemons() -> None:
     # wledd runs without either, as in a container.
     attempt("udevadm", "control", "--reload")
     attempt("systemctl", "reload", "dbus.service")
+
+
+def _renew_the_move() -> None:
+    """A move that an earlier wledd made would not outlive the next initramfs."""
+    try:
+        _lasting_move.renew()
+    except Failure as error:
+        warn(error)
 
 
 def _start_if_configured() -> None:
