@@ -212,7 +212,8 @@ def break_master_test(daemon):
     def break_master_test(answer):
         source, library = Path(__file__).with_name("broken_master_test.c"), "/usr/lib/broken.so"
         options = "-shared", "-nostdlib", "-fPIC", f"-DANSWER={getattr(errno, answer)}"
-        run("gcc-14", *options, "-o", library, source)
+        # Only the compiler that the kernel's headers need is there.
+        run(next(Path("/usr/bin").glob("*-gcc-[0-9]*")), *options, "-o", library, source)
         daemon.override(f"[Service]\nEnvironment=LD_PRELOAD={library}\n")
 
     return break_master_test

@@ -96,7 +96,7 @@ def test_an_inverted_output_that_reads_back_upside_down_never_gets_brighter(
     daemon.start(mp3309c(board, 300, inverted=True).replace("pwm_hz = 300", f"pwm_hz = {rate_hz}"))
     wait_for(lambda: daemon.get("ActualBrightness") == 300)
     assert all(period for period, _ in waves())
-    duties = [1 - high / period for period, high in waves()]
+    duties = [(period - high) / period for period, high in waves()]
     assert 0.297 < duties[-1] <= max(duties) <= 0.3
     # Only a period that changes by more than the pulse needs a moment of darkness.
     assert (min(duties) > 0.29) == (rate_hz == 300)
