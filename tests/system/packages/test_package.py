@@ -1,5 +1,6 @@
 """The Debian packages, from install to purge. Each test leaves `wledd` installed."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -127,3 +128,32 @@ def test_moving_over_from_make_install(chosen, board, tmp_path):
     refused = run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", check=False)
     assert "apt remove wledd" in refused.stderr
     run("modprobe", "--remove", "wledd_placeholder")
+
+
+def test_an_upgrade_takes_up_an_earlier_move_and_either_removal_gives_the_stock_tree_back(
+    chosen, placeholder_module, tmp_path
+):
+    folder, record = (
+        Path(f"/usr/lib/linux-image-{os.uname().release}"),
+        CONFIG.with_name("moved.json"),
+    )
+    tree = folder / "board.dtb"
+    run("dtc", "-q", "-o", tmp_path / tree.name, CHECKOUT / "tests/devicetree/trees/wall-panel.dts")
+    stock = (tmp_path / tree.name).read_bytes()
+    # As 0.3.0 left it: the two files, and no record.
+    run("wledctl", "import", tmp_path / tree.name, "--apply-to", tmp_path / tree.name)
+    run("install", "-D", "-m", 644, "-t", folder, *tmp_path.iterdir())
+    apt("install", "--reinstall", WLEDD)
+    assert record.exists() and str(tree) in output("dpkg-divert", "--list")
+
+    apt("remove", "wledd")
+    assert (tree.read_bytes(), record.exists()) == (stock, False)
+    assert "wledd" not in output("dpkg-divert", "--list")
+
+    apt("install", WLEDD)
+    run("wledctl", "import", tree, "--apply-to", tree)
+    assert tree.read_bytes() != stock
+    assert "stock devicetrees" in apt("remove", "wledd-dkms")
+    assert tree.read_bytes() == stock
+    run("wledctl", "import", "--undo")
+    tree.unlink()
