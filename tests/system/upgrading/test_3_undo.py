@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.system.guest import Daemon, output, run, wait_for
-from tests.system.moving.soc import PANEL, follow
+from tests.system.moving.soc import DISPLAY, PANEL, follow
 from tests.system.upgrading.boot import FLASHED, NAME, boot_next, remove, states, versions
 
 pytestmark = pytest.mark.timeout(3600)
@@ -15,11 +15,12 @@ OLD = os.uname().release
 
 
 def test_wledd_drives_the_chip():
-    wait_for(PANEL.exists, 300)
+    wait_for(lambda: PANEL.exists() and DISPLAY.exists(), 300)
+    DISPLAY.write_text("1")
     daemon = Daemon()
     daemon.wait_on_bus()
-    wait_for(lambda: daemon.get("Health", "mp3309c") == "ok", 300)
-    assert daemon.get("ActualBrightness", "mp3309c") == 13
+    wait_for(lambda: daemon.get("ActualBrightness", "mp3309c") == 13, 300)
+    assert daemon.get("Health", "mp3309c") == "ok"
 
 
 def test_removing_a_kernel_leaves_nothing_of_its_tree():
