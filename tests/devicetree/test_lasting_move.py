@@ -149,6 +149,8 @@ def test_a_kernels_tree_is_not_moved_without_its_placeholder(system, move):
 
 def test_moving_twice_changes_nothing(system, move):
     board_file = move().out
+    # On some boards it writes to flash, so it must not run for nothing.
+    system.hook.write_text("#!/bin/sh\nexit 1\n")
     before = system.files()
     again = move()
     assert (again.out, system.files(), "wrote" in again.err) == (board_file, before, False)
@@ -229,6 +231,13 @@ def test_of_two_trees_with_one_name_the_named_one_is_moved(system, move, wledctl
     assert ["vendor/board.dtb" in line for line in system.diversions()] == [True]
     wledctl("import", "--undo")
     assert system.files() == before
+
+
+def test_of_two_trees_with_the_same_bytes_the_one_that_boots_is_moved(system, move):
+    folder = system.root / "usr/lib/linux-image-6.9.0/vendor"
+    shutil.copy(folder / "board.dtb", folder / "twin.dtb")
+    move()
+    assert system.is_moved("6.9.0")
 
 
 def test_a_rewired_kernel_is_moved_only_with_a_new_board_file(system, move, wledctl, tmp_path):
