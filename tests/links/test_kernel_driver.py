@@ -18,7 +18,7 @@ def open_chip(tmp_path, monkeypatch):
     monkeypatch.setattr(boot, "_QUEUE", tmp_path / "queue")
     monkeypatch.setattr(boot, "_PATIENT_UNTIL_S", math.inf)
 
-    def open_chip(address=0x17, udev_until_s=0, bound_at_s=math.inf):
+    def open_chip(address=0x17, udev_until_s=0, probed_at_s=math.inf):
         waits = []
 
         def sleep(seconds):
@@ -26,7 +26,7 @@ def open_chip(tmp_path, monkeypatch):
             (tmp_path / "queue").touch()
             if sum(waits) > udev_until_s:
                 (tmp_path / "queue").unlink()
-            if sum(waits) > bound_at_s:
+            if sum(waits) > probed_at_s:
                 (client / "driver").touch()
 
         monkeypatch.setattr(_kernel_driver.time, "sleep", sleep)
@@ -38,8 +38,8 @@ def open_chip(tmp_path, monkeypatch):
     return open_chip
 
 
-def test_a_driver_that_udev_loads_late_is_waited_for(open_chip):
-    assert open_chip(udev_until_s=30, bound_at_s=30.5) == 30.5
+def test_a_probe_does_not_end_the_wait_since_it_may_yet_be_put_off(open_chip):
+    assert open_chip(udev_until_s=30, probed_at_s=5) == 31
 
 
 def test_a_driver_that_never_comes_is_waited_for_once(open_chip):

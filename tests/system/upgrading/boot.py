@@ -4,7 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
-from tests.system.guest import apt, output, run
+from tests.system.guest import BACKLIGHTS, apt, output, run, wait_for
+from tests.system.moving.soc import PANEL
 
 ARCHIVE = Path("/share/archive")
 BOOTS = Path("/root/boots")
@@ -66,5 +67,14 @@ def boot_number():
     return int(BOOTS.read_text()) if BOOTS.exists() else 1
 
 
-def driver_of(device):
-    return Path(device, "driver").resolve().name
+def panels_backlight_driver():
+    """Waits for the panel to start.
+
+    Its link is there during a probe too, which is put off for as long as it has no backlight.
+    """
+    driver = BACKLIGHTS / "mp3309c/device/driver"
+    try:
+        wait_for(lambda: driver.exists() and PANEL.exists(), 300)
+    finally:
+        print(output("journalctl", "--dmesg", "--lines=30"))
+    return driver.resolve().name

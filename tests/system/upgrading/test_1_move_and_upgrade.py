@@ -6,17 +6,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import BACKLIGHTS, CHECKOUT, DEBS, output, run, wait_for
-from tests.system.moving.soc import PANEL, follow
+from tests.system.guest import CHECKOUT, DEBS, output, run
+from tests.system.moving.soc import follow
 from tests.system.upgrading.boot import (
     ARCHIVE,
     CHIP,
     FLASHED,
     NAME,
     boot_next,
-    driver_of,
     get,
     install,
+    panels_backlight_driver,
     states,
     versions,
 )
@@ -33,8 +33,7 @@ MODULES += " drivers/gpu/drm/drm drivers/gpu/drm/panel/panel-lvds drivers/video"
 
 
 def test_linuxs_driver_has_the_chip_and_the_panel_starts():
-    wait_for(PANEL.exists, 300)
-    assert driver_of(BACKLIGHTS / "mp3309c/device") == "mp3309c"
+    assert panels_backlight_driver() == "mp3309c"
 
 
 def test_both_tools_install_the_stock_tree():

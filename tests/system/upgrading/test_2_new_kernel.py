@@ -5,15 +5,20 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import BACKLIGHTS, run, wait_for
-from tests.system.moving.soc import PANEL
-from tests.system.upgrading.boot import ARCHIVE, boot_next, driver_of, states, trees, versions
+from tests.system.guest import BACKLIGHTS, run
+from tests.system.upgrading.boot import (
+    ARCHIVE,
+    boot_next,
+    panels_backlight_driver,
+    states,
+    trees,
+    versions,
+)
 
 
 def test_the_panel_starts_with_the_placeholder():
     assert os.uname().release == versions()[-1]
-    wait_for(PANEL.exists, 300)
-    assert driver_of(BACKLIGHTS / "mp3309c/device") == "wledd-placeholder"
+    assert panels_backlight_driver() == "wledd-placeholder"
     assert Path(BACKLIGHTS, "mp3309c/max_brightness").read_text() == "31\n"
 
 

@@ -3,13 +3,11 @@
 from pathlib import Path
 
 from tests.system.guest import BACKLIGHTS, Daemon, output, wait_for
-from tests.system.moving.soc import PANEL
-from tests.system.upgrading.boot import driver_of
+from tests.system.upgrading.boot import panels_backlight_driver
 
 
 def test_linuxs_driver_gets_the_chip_and_the_panel_starts():
-    wait_for(PANEL.exists, 300)
-    assert driver_of(BACKLIGHTS / "mp3309c/device") == "mp3309c"
+    assert panels_backlight_driver() == "mp3309c"
     wait_for(lambda: "a kernel driver owns address" in output("journalctl", "-b", "-u", "wledd"))
 
 

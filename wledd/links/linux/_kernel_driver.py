@@ -27,16 +27,17 @@ def client_of(bus: str, address: int) -> Path:
 
 
 def after_kernel_driver(client: Path) -> None:
-    """Wait until a driver is bound to the device, or udev has been idle for a second.
+    """Wait, if the kernel has this device, until udev has been idle for a second.
 
-    If none has come by then, it is missing, blacklisted or unbound, and is not waited for again.
+    A driver that has not come by then is missing, blacklisted or unbound, and is not waited for
+    again. The device's `driver` link cannot end the wait sooner: it is there during a probe too,
+    and that probe may be put off until the GPIO or PWM has come.
     """
-    driver = client / "driver"
-    if client in _had_their_turn or driver.exists() or not client.exists():
+    if client in _had_their_turn or not client.exists():
         return
     _had_their_turn.add(client)
     log.info("the kernel has a device at I2C %s; its own driver gets the first turn", client.name)
     quiet_looks = 0
-    while quiet_looks < _QUIET_LOOKS and not driver.exists():
+    while quiet_looks < _QUIET_LOOKS:
         time.sleep(_LOOK_S)
         quiet_looks = 0 if udev_is_busy() else quiet_looks + 1
