@@ -359,7 +359,10 @@ class Backlight(OldBacklight):
         self._light_or_darken(reason)
 
     def set_panel_blanked(self, blanked: bool) -> None:
-        """Take the panel's word. With a `display` table, that table's watcher gives the reason."""
+        """Record whether the kernel's panel driver has switched the mirrored placeholder off.
+
+        That darkens the light, unless there is a `display` table, whose watcher then decides.
+        """
         changed, self.panel_is_blanked = blanked != self.panel_is_blanked, blanked
         if not self.settings.display:
             self.set_dark("display", blanked)

@@ -1,4 +1,4 @@
-"""How `wledctl import` writes files, and speaks. Its standard output is the board file."""
+"""How `wledctl import` writes files and messages. Its standard output is the board file."""
 
 import os
 import sys
@@ -20,6 +20,11 @@ def original_of(tree: Path) -> Path:
     return tree.with_name(tree.name + ORIGINAL_SUFFIX)
 
 
+def holds(file: Path, data: bytes) -> bool:
+    """Whether a file has exactly these bytes. One of another size is not read."""
+    return file.stat().st_size == len(data) and file.read_bytes() == data
+
+
 def write(path: Path, data: bytes, mode: int = 0o644) -> bool:
     """Write a file unless it holds this already, and return whether it was written.
 
@@ -31,7 +36,7 @@ def write(path: Path, data: bytes, mode: int = 0o644) -> bool:
     try:
         if path.exists() and not path.is_file():
             path.write_bytes(data)
-        elif path.exists() and path.stat().st_size == len(data) and path.read_bytes() == data:
+        elif path.exists() and holds(path, data):
             return False
         else:
             with new.open("wb") as file:

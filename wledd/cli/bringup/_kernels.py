@@ -24,6 +24,8 @@ _BOOT_TOOLS = {
 
 @dataclass(frozen=True)
 class Kernel:
+    """One installed kernel, known by its `image` in /boot, on the system whose top is `root`."""
+
     root: Path
     image: Path
 
@@ -33,7 +35,7 @@ class Kernel:
 
     @property
     def folder(self) -> Path:
-        """That of its trees. Newer packages make it a link."""
+        """The folder that holds its trees. Newer packages make it a link."""
         return (self.root / f"usr/lib/linux-image-{self.version}").resolve()
 
     @property

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from wledd.base._init_system import has_systemctl, how_to
 from wledd.base.errors import Failure, UsageError
-from wledd.cli.bringup._files import ORIGINAL_SUFFIX, cannot, original_of, say, write
+from wledd.cli.bringup._files import ORIGINAL_SUFFIX, cannot, holds, original_of, say, write
 from wledd.cli.bringup._kernels import (
     Kernel,
     install_trees,
@@ -48,6 +48,8 @@ PATH=$PATH:/usr/local/bin
 
 
 class _Record(BaseModel):
+    """The whole of `moved.json`: which tree is moved, and which chips it hands over."""
+
     version: Literal[1] = 1
     tree: Path
     """Where the board's file is in a kernel's folder of trees."""
@@ -84,7 +86,7 @@ class LastingMove:
                 (kernel, tree)
                 for kernel in installed(ROOT)
                 for tree in kernel.trees()
-                if tree == boot_tree or (is_copy and _holds(stock_of(tree), stock))
+                if tree == boot_tree or (is_copy and holds(stock_of(tree), stock))
             ]
 
         def likeness(kernel: Kernel, tree: Path) -> tuple[bool, bool]:
@@ -213,11 +215,14 @@ def _obstacle(kernel: Kernel) -> str | None:
 
 
 def _restore_copy(copy: Path, trees: list[Path]) -> None:
-    """By now it may be a copy of a later kernel's tree than the one that was kept beside it."""
+    """Give a copy under /boot its stock tree back.
+
+    By now it may be a copy of a later kernel's tree than the one that was kept beside it.
+    """
     kept = original_of(copy)
     if copy.exists():
         data = copy.read_bytes()
-        sources = [stock_of(t) for t in trees if _holds(t, data) or _holds(stock_of(t), data)]
+        sources = [stock_of(t) for t in trees if holds(t, data) or holds(stock_of(t), data)]
         if stock := next((file for file in (*sources, kept) if file.exists()), None):
             write(copy, stock.read_bytes())
     kept.unlink(missing_ok=True)
@@ -234,10 +239,6 @@ def _take_up_an_earlier_move() -> None:
             if chips and (move := LastingMove.of(boot_tree, original)):
                 move.keep(chips)
                 return
-
-
-def _holds(file: Path, data: bytes) -> bool:
-    return file.stat().st_size == len(data) and file.read_bytes() == data
 
 
 @contextmanager

@@ -82,6 +82,8 @@ def import_board(
 
 
 class _Board(NamedTuple):
+    """What a board file is written from."""
+
     tree: Tree
     chips: list[Chip]
     sensors: dict[str, str]

@@ -38,6 +38,8 @@ class LinuxPwm:
         self._polarity = "inversed" if inverted else "normal"
         self._files: dict[str, int] = {}
         self._upside_down = False
+        """Whether sysfs has the other polarity, so that its duty is the rest of the period."""
+
         self._controller = _find_controller(chip)
         self._device = _DEVICES / self._controller.name
         self._open()
