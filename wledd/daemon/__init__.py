@@ -78,6 +78,7 @@ async def run(config: Config, options: Options) -> None:
         if simulation:
             simulation.export(api.server)
         guard = SleepGuard(session, registry)
+        guard.sleep_changed.listen(service.set_asleep)
         stack.callback(session.close)
 
         async def serve() -> None:

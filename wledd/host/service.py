@@ -14,6 +14,9 @@ from wledd.core.status import Status
 
 log = logging.getLogger(__name__)
 
+# What systemd allows its own daemons, which sleep freezes too.
+_WATCHDOG_ASLEEP_US = 180_000_000
+
 
 class _OneLine(logging.Formatter):
     """Keeps each message to one line of printable text, whatever a client put in it."""
@@ -59,6 +62,7 @@ class Service:
 
     def __init__(self, registry: Registry) -> None:
         self._notify = _notifier()
+        self._watchdog_us = int(os.environ.get("WATCHDOG_USEC", "0"))
         self._registry = registry
         self._status = ""
         self._throttle = Throttle(self._send_status, interval_s=1.0)
@@ -84,10 +88,19 @@ class Service:
 
         This runs on the event loop, so that a loop that hangs gets the daemon restarted.
         """
-        interval_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 2e6
-        while self._notify and interval_s:
+        while self._notify and self._watchdog_us:
             self.tell("WATCHDOG=1")
-            await asyncio.sleep(interval_s)
+            await asyncio.sleep(self._watchdog_us / 2e6)
+
+    def set_asleep(self, asleep: bool) -> None:
+        """Lengthen the watchdog's period while the system sleeps, and restore it afterwards.
+
+        The watchdog's clock runs on while the kernel suspends and resumes its devices, and the
+        daemon is frozen all that time.
+        """
+        if self._watchdog_us:
+            period_us = max(self._watchdog_us, _WATCHDOG_ASLEEP_US) if asleep else self._watchdog_us
+            self.tell(f"WATCHDOG_USEC={period_us}")
 
     def _follow(self, name: str, backlight: Backlight | None) -> None:
         """A backlight was added, replaced or removed: keep the status line in step with it."""

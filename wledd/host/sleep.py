@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from dbus_next.errors import DBusError
 
+from wledd.base.events import Event
 from wledd.core.registry import Registry
 from wledd.dbus.connection import ERROR, Bus, owner_rule
 from wledd.dbus.session import BusSession
@@ -29,6 +30,9 @@ class SleepGuard:
     """
 
     def __init__(self, session: BusSession, registry: Registry) -> None:
+        self.sleep_changed: Event[bool] = Event()
+        """Carries True when sleep is announced, and False when it is over."""
+
         self._session, self._registry = session, registry
         self._inhibitor: int | None = None
         self._asleep = self._halting = False
@@ -68,7 +72,9 @@ class SleepGuard:
         self._session.spawn(self._release_when_dark() if sleeping else self._inhibit())
 
     def _set_asleep(self, asleep: bool) -> None:
-        self._asleep = asleep
+        if asleep != self._asleep:
+            self._asleep = asleep
+            self.sleep_changed.emit(asleep)
         self._apply()
 
     def _apply(self) -> None:
