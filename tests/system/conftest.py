@@ -142,3 +142,17 @@ def uevents():
             return events
 
         yield take
+
+
+@pytest.fixture
+def around_sleep():
+    """Give shell commands that systemd runs between logind's announcements of sleep and waking."""
+    hook = Path("/usr/lib/systemd/system-sleep/zz-test")
+
+    def install(*, before=":", after=":"):
+        hook.parent.mkdir(exist_ok=True)
+        hook.write_text(f'#!/bin/sh\nif [ "$1" = pre ]; then {before}; else {after}; fi\n')
+        hook.chmod(0o755)
+
+    yield install
+    hook.unlink(missing_ok=True)

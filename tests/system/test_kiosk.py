@@ -305,24 +305,18 @@ def test_the_schedule_follows_the_clock_and_the_zone(
     application.expect(("DOWN", 0, 500, 500), ("UP", 0))
 
 
-def test_a_night_that_begins_during_sleep(set_time, daemon, board, trace, dark):
+def test_a_night_that_begins_during_sleep(set_time, daemon, board, trace, dark, around_sleep):
     set_time(12)
     daemon.start(board.panel_config(NIGHT))
     wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))
-    hook = Path("/usr/lib/systemd/system-sleep/zz-test")
-    hook.parent.mkdir(exist_ok=True)
     # The kernel's pause is a counted loop, so on a busy host it may end before the night begins.
-    hook.write_text("""#!/bin/sh
-        [ "$1" = post ] || { date -s 21:59:57; : >/sys/kernel/tracing/trace; exit; }
-        until [ "$(date +%H)" = 22 ]; do sleep 0.2; done
-    """)
-    hook.chmod(0o755)
+    around_sleep(
+        before="date -s 21:59:57; : >/sys/kernel/tracing/trace",
+        after='until [ "$(date +%H)" = 22 ]; do sleep 0.2; done',
+    )
     Path("/sys/power/pm_test").write_text("freezer")
-    try:
-        run("systemctl", "suspend")
-        dark("schedule")
-    finally:
-        hook.unlink()
+    run("systemctl", "suspend")
+    dark("schedule")
     assert not [value for at, value in trace.i2c_writes(MP3309C) if at == 0 and value & 0x80]
 
 

@@ -405,26 +405,21 @@ def test_a_lid_on_a_pin_is_believed_at_once(daemon, board, logind_ignores_lids):
         wait_for(lambda: lit(board))
 
 
-def test_a_lid_shut_in_sleep_is_not_lit_on_resume(daemon, board, trace, logind_ignores_lids):
-    # Run by systemd between logind's announcements of sleep and of waking.
-    hook = Path("/usr/lib/systemd/system-sleep/shut-lid")
-    hook.parent.mkdir(exist_ok=True)
+def test_a_lid_shut_in_sleep_is_not_lit_on_resume(
+    daemon, board, trace, logind_ignores_lids, around_sleep
+):
     with Lid() as lid:
-        event = f"evemu-event {lid.device.path} --sync --type EV_SW --code SW_LID --value 1"
-        hook.write_text(f'#!/bin/sh\n[ "$1" = pre ] || {event}\n')
-        hook.chmod(0o755)
-        try:
-            daemon.start(steady(board, presence=LID | {"delay_ms": 600_000}))
-            wait_for(lambda: lit(board) and "wledd" in output("systemd-inhibit", "--list"))
-            trace.clear()
-            Path("/sys/power/pm_test").write_text("freezer")
-            run("systemctl", "suspend")
-            wait_for(lambda: daemon.get("DarkReason") == "lid")
-            assert switchings(trace) and not any(switchings(trace))
-            lid.shut(0)
-            wait_for(lambda: lit(board))
-        finally:
-            hook.unlink()
+        shut = f"evemu-event {lid.device.path} --sync --type EV_SW --code SW_LID --value 1"
+        around_sleep(after=shut)
+        daemon.start(steady(board, presence=LID | {"delay_ms": 600_000}))
+        wait_for(lambda: lit(board) and "wledd" in output("systemd-inhibit", "--list"))
+        trace.clear()
+        Path("/sys/power/pm_test").write_text("freezer")
+        run("systemctl", "suspend")
+        wait_for(lambda: daemon.get("DarkReason") == "lid")
+        assert switchings(trace) and not any(switchings(trace))
+        lid.shut(0)
+        wait_for(lambda: lit(board))
 
 
 def test_the_kernels_proximity_sensor_sees_the_face(daemon, board):

@@ -132,21 +132,16 @@ def test_suspend_switches_off_first_and_resume_programs_again(daemon, board, tra
     wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))
 
 
-def test_a_slow_suspend_is_not_taken_for_a_hang(daemon, board):
+def test_a_slow_suspend_is_not_taken_for_a_hang(daemon, board, around_sleep, tmp_path):
     daemon.start(board.panel_config())
     wait_for(lambda: "wledd" in output("systemd-inhibit", "--list"))
     pid = daemon.show("MainPID")
     # As the kernel does while it suspends and resumes devices, but with systemd thawed first.
-    hook = Path("/usr/lib/systemd/system-sleep/freeze-wledd")
-    hook.parent.mkdir(exist_ok=True)
-    hook.write_text(f"""#!/bin/sh
-        [ "$1" = post ] || {{ kill -STOP {pid}; exit; }}
-        sleep 16; kill -CONT {pid}; rm "$0"
-    """)
-    hook.chmod(0o755)
+    thawed = tmp_path / "thawed"
+    around_sleep(before=f"kill -STOP {pid}", after=f"sleep 16; kill -CONT {pid}; touch {thawed}")
     Path("/sys/power/pm_test").write_text("freezer")
     run("systemctl", "suspend")
-    wait_for(lambda: not hook.exists(), timeout_s=120)
+    wait_for(thawed.exists, timeout_s=120)
     wait_for(lambda: board.i2cget(MP3309C, 0) == 0x84 and daemon.show("WatchdogUSec") == "15s")
     assert daemon.show("MainPID") == pid
 
