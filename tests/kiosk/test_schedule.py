@@ -95,7 +95,8 @@ def test_days_as_people_type_them(panel, written, days):
         ({"days": '["s"]'}, '"s" is not a day'),
         ({"days": "[1]"}, "name the days"),
         ({"days": "[]"}, "a list of days"),
-        ({"percent": 20, "wake_s": 5}, "with percent = 0"),
+        ({"percent": 20, "wake_s": 5}, "with wake_percent, or with percent = 0"),
+        ({"percent": 20, "wake_percent": 20}, "more than percent"),
     ],
 )
 def test_anything_else_is_refused_with_its_cause(panel, keys, cause):
@@ -106,7 +107,6 @@ def test_anything_else_is_refused_with_its_cause(panel, keys, cause):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"idle": {}}, "or dim_after_s, or both"),
         ({"idle": {"dim_after_s": 60, "off_after_s": 30}}, "more than dim_after_s"),
         ({"schedule": {"from": "1:00"}}, "a list of tables with from, until"),
         ({"schedule": [{"from": "1:00", "until": "2:00", "percent": 0}] * 65}, "up to 64"),

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wledd.base.tables import Conflict, Number, Rule, Table, Text
+from wledd.base.tables import Conflict, Number, Rule, Switch, Table, Text
 
 __all__ = ["MAX_PERIODS", "IdleSettings", "PeriodSettings"]
 
@@ -100,11 +100,13 @@ class IdleSettings(Table):
     device: Annotated[str, Text("an input device's name; * and ? match anything")] = Field(
         "*", description="Which touch screens, keys and pointers count, for the schedule too."
     )
+    wake_on_request: Annotated[bool, Switch()] = Field(
+        True,
+        description="With false, a new level is no sign of anyone, and waits for the next wake.",
+    )
 
     def conflicts(self) -> Iterator[Conflict]:
-        if not (self.dim_after_s or self.off_after_s):
-            yield Conflict("off_after_s", "give it, or dim_after_s, or both")
-        elif self.dim_after_s and self.off_after_s and self.off_after_s <= self.dim_after_s:
+        if self.dim_after_s and self.off_after_s and self.off_after_s <= self.dim_after_s:
             yield Conflict("off_after_s", "allowed: more than dim_after_s; both count from input")
 
 
@@ -118,17 +120,22 @@ class PeriodSettings(Table):
         None, description="The days on which it starts. By default, all."
     )
     wake_percent: Annotated[float, Number(1, 100)] = Field(
-        10, description="In a dark period, the cap while it is woken."
+        10, description="The cap while it is woken. A dim period is lifted only if this is given."
     )
     wake_s: _Seconds = Field(
-        30, description="In a dark period, how long input or `Wake` lights it."
+        30, description="How long input or `Wake` lights a dark period, or lifts a dim one."
     )
+
+    @property
+    def _can_be_woken(self) -> bool:
+        return not self.percent or "wake_percent" in self.model_fields_set
 
     def conflicts(self) -> Iterator[Conflict]:
         if self.until_s == self.from_s:
             yield Conflict("until", 'the same as from; a whole day is from "0:00" until "24:00"')
         elif self.from_s == _DAY_S:
             yield Conflict("from", 'a day starts at "0:00"')
-        for key in sorted({"wake_percent", "wake_s"} & self.model_fields_set):
-            if self.percent:
-                yield Conflict(key, "allowed: with percent = 0")
+        if self._can_be_woken and self.wake_percent <= self.percent:
+            yield Conflict("wake_percent", "allowed: more than percent")
+        elif "wake_s" in self.model_fields_set and not self._can_be_woken:
+            yield Conflict("wake_s", "allowed: with wake_percent, or with percent = 0")
