@@ -21,7 +21,10 @@
   <interface name="org.wledd.Backlight1">
     <!-- What was asked for, 0 to MaxBrightness. A write uses the board's fade_ms. -->
     <property name="Brightness" type="u" access="readwrite"/>
-    <!-- Switches the light, and leaves Brightness alone. It is true after every boot. -->
+    <!--
+      Switches the light, and leaves Brightness alone. It is true after every boot. Writing true
+      also ends idleness.
+    -->
     <property name="Power" type="b" access="readwrite"/>
     <!-- Whether Brightness follows the light sensor. NotSupported if there is none. -->
     <property name="Auto" type="b" access="readwrite"/>
@@ -63,9 +66,9 @@
     -->
     <property name="InForce" type="b" access="read"/>
     <!--
-      "" while lit. Otherwise the first that holds of "shutdown", "sleep", "power", "lid",
-      "presence", "display", "refresh-rate", "schedule", "idle", "fault" (which has darkened every
-      chip) and "zero" (a dark level is shown). Only "power" and "zero" are a user's choice.
+      The first that holds of "shutdown", "sleep", "power", "lid", "presence", "display",
+      "refresh-rate", "schedule", "idle", "fault" (which has darkened every chip) and "zero" (a
+      dark level is shown), or "" if none does. Only "power" and "zero" are a user's choice.
     -->
     <property name="DarkReason" type="s" access="read"/>
     <!-- When that reason ends, in seconds since 1970; 0 if that is not known. -->
@@ -119,13 +122,36 @@
     <property name="ScaledBy" type="s" access="read"/>
     <!-- The share of the light that it leaves, or 1. -->
     <property name="ScaledTo" type="d" access="read"/>
+    <!-- True while the light is still fading to the darkness that DarkReason gives. -->
+    <property name="FadingOut" type="b" access="read"/>
+    <!-- Whether the board has an idle table, which GoIdle needs. -->
+    <property name="HasIdle" type="b" access="read"/>
+    <!-- Whether the board names a light sensor, which Auto needs. -->
+    <property name="HasLightSensor" type="b" access="read"/>
+    <!-- Whether that sensor is being read, and its last reading succeeded. If not, Lux is old. -->
+    <property name="LuxIsCurrent" type="b" access="read"/>
 
-    <!-- Fade to a level, in up to 600,000 ms, from wherever the last fade has got to. -->
+    <!--
+      Fade to a level, in up to 600,000 ms, from wherever the last fade has got to. If that wakes
+      an idle panel, or Power is written true before the fade would end, it rises from dark.
+    -->
     <method name="SetBrightness">
       <arg name="value" type="u" direction="in"/>
       <arg name="fade_ms" type="u" direction="in"/>
     </method>
-    <!-- Key steps up or down. Each changes the chip's level, until the floor or Limit. -->
+    <!--
+      Power, with a fade of up to 600,000 ms to dark or from dark. Power and DarkReason change at
+      once. Any other reason to be dark, or a fault, cuts the fade short.
+    -->
+    <method name="SetPower">
+      <arg name="on" type="b" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+    </method>
+    <!--
+      Key steps up or down. Each changes the chip's level, until the floor or Limit. The reply is
+      the level reached. That is Brightness, except where the schedule holds the light below it:
+      the steps then lower Limit instead, until the schedule's cap lifts.
+    -->
     <method name="Step">
       <arg name="steps" type="i" direction="in"/>
       <arg name="brightness" type="u" direction="out"/>
@@ -193,6 +219,16 @@
       next changes. It never overrides Power, sleep, a fault or a limit.
     -->
     <method name="Wake"/>
+    <!--
+      Go dark as if the idle time had run out: until input, Wake, or Power is written true.
+      NotSupported without an idle table, or if no input device could wake it. LimitsExceeded
+      while a client holds KeepAwake, or another program holds the touch screen.
+    -->
+    <method name="GoIdle"/>
+    <!-- GoIdle, with a fade as in SetPower. Input during the fade wakes it. -->
+    <method name="FadeToIdle">
+      <arg name="fade_ms" type="u" direction="in"/>
+    </method>
     <!-- Hold off idleness until the caller leaves the bus. It counts as one of its holds. -->
     <method name="KeepAwake"/>
     <!-- The level nearest to a luminance. NotSupported without a nits table. Anyone may ask. -->

@@ -8,6 +8,7 @@ from wledd.base.events import Event
 from wledd.chips.settings import ChipSettings
 from wledd.core._causes import Cause, is_users
 from wledd.core._levels import cap_of, level_of, share_of
+from wledd.core._steps import PassingCap, stepped_level
 from wledd.core.caps import Cap as Cap
 from wledd.core.caps import Caps
 from wledd.core.derating import Derating
@@ -92,8 +93,24 @@ class Backlight(OldBacklight):
         self.fault_changed: Event[str, str, bool] = Event()
         """Fires when a fault comes or goes: the chip's label, the fault, and True if it came."""
 
+        self._switched_on: Event[int] = Event()
+        """Fires, with the fade, when a user switches it on, even if it is on already."""
+
+        self._passing_cap_stepped: Event[int, int] = Event()
+        """Fires when a step has moved `_passing_cap`, with the level and the fade."""
+
+        self._passing_cap: PassingCap | None = None
+        """The schedule's watcher sets this for as long as its cap is one that will lift."""
+
+        self._go_idle: Callable[[int], None] = _refuse_to_go_idle
+        """Darkens it over a fade, until input. The idle table's watcher supplies it."""
+
+        self._lux_is_current = False
         self._loop = asyncio.get_running_loop()
         self._power_cause = ""
+        self._unseen_fade_ends_s = 0.0
+        """When a fade that a user asked for in the dark would end."""
+
         self._last_request_was_auto = False
         self._request_ends_s = 0.0
         self._derating = Derating(name, self.scale, self._set_derating, self.memory)
@@ -165,6 +182,7 @@ class Backlight(OldBacklight):
     ) -> None:
         """Take any request. `blanks` if it is for darkness; `is_shown` if a runtime has set it."""
         self._checked(value)
+        named_fade_ms = fade_ms or 0
         fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         if is_shown:
             self.renderer.leave_to_runtime(value)
@@ -180,6 +198,9 @@ class Backlight(OldBacklight):
         self._last_request_was_auto = cause == Cause.AUTO
         self._request_ends_s = self._loop.time() + (fade_ms / 1000 if self.lit else 0)
         if is_users(cause):
+            unseen_s = named_fade_ms / 1000 if self.memory.standing else 0
+            self._unseen_fade_ends_s = self._loop.time() + unseen_s
+            self.renderer._dark_fades.fade_in(0)
             self.dim(None, fade_ms)
         self.renderer.move(cause, fade_ms)
         self.asked.emit(Request(value, previous, cause, fade_ms, stepped))
@@ -189,31 +210,39 @@ class Backlight(OldBacklight):
                 self.chosen.emit()
 
     def step(self, steps: int, cause: Cause, fade_ms: int | None = None) -> int:
-        """Go so many key steps up, or down if negative. Return the new brightness."""
+        """Go so many key steps up, or down if negative. Return the level reached."""
         return self._step(steps, None, cause, fade_ms)
 
     def adjust(self, change: int, cause: Cause) -> int:
-        """Take one step of any size. Return the new brightness."""
+        """Take one step of any size. Return the level reached."""
         return self._step((change > 0) - (change < 0), abs(change), cause, None)
 
     def _step(self, steps: int, size: int | None, cause: Cause, fade_ms: int | None) -> int:
-        # Stepping never ends in the dark, even where 0 means off.
-        low = max(self.settings.min_brightness, self.settings.lowest_lit)
-        high = self.caps.top_step
+        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
         # During one of auto's slow fades, the user is judging what is on the screen.
         fading = self._last_request_was_auto and self._request_left_ms() > 0
         from_shown = fading and not any(cap.held for cap in self.caps.values())
-        origin = min(max(round(self.position) if from_shown else self.brightness, low), high)
-        if steps and low <= high:
-            if size is None:
-                value = self.scale.key_step(origin, steps, low, high)
-            else:
-                value = self.scale.step(origin, steps, size, low, high)
-            if value != origin or (steps > 0 and self.brightness < origin):
-                self.set_brightness(value, cause, fade_ms, stepped=True)
+        start = round(self.position) if from_shown else self.brightness
+        if passing := self._passing_cap_in_the_way:
+            start = min(start, passing.level)
+        origin, value = stepped_level(self.scale, self.caps, start, steps, size)
+        reached = None
+        if passing and value <= self.brightness:
+            if value != origin:
+                passing.move_to(value, fade_ms)
+                self._passing_cap_stepped.emit(value, fade_ms)
+            reached = value
+        elif value != origin or (steps > 0 and self.brightness < origin):
+            self.set_brightness(value, cause, fade_ms, stepped=True)
         self.dim(None, self.settings.fade_ms)
         self.wake(())
-        return self.brightness
+        return self.brightness if reached is None else reached
+
+    @property
+    def _passing_cap_in_the_way(self) -> PassingCap | None:
+        """`_passing_cap`, if it holds the light below `Brightness`."""
+        cap = self._passing_cap
+        return cap if cap and cap.level < self.brightness else None
 
     def set_auto(self, on: bool) -> None:
         """Switch auto-brightness on or off."""
@@ -341,12 +370,18 @@ class Backlight(OldBacklight):
 
     # Reasons to be dark.
 
-    def set_dark(self, reason: str, dark: bool, until: float = 0.0) -> None:
-        """Give or withdraw one of the REASONS. `until` is for the status, in seconds since 1970."""
-        memory = self.memory
+    def set_dark(self, reason: str, dark: bool, until: float = 0.0, fade_ms: int = 0) -> None:
+        """Give or withdraw one of the REASONS. `until` is for the status, in seconds since 1970.
+
+        With a fade, the light follows over that time, unless another reason darkens it sooner.
+        """
+        memory, renderer = self.memory, self.renderer
         self.dark_until[reason] = until
-        if dark == (reason in memory.dark) and (dark or reason not in memory.overridden):
+        same = dark == (reason in memory.dark) and (dark or reason not in memory.overridden)
+        if same and not renderer._dark_fades.is_put_off(reason):
             return
+        # First, since a watcher that hears of the change may have the next frame drawn.
+        (renderer._prepare_to_darken if dark else renderer._prepare_to_light)(reason, fade_ms)
         if reason == "sleep" and dark:
             self.supervisor.pause()
         elif reason == "sleep":
@@ -386,10 +421,23 @@ class Backlight(OldBacklight):
             self.kept_awake.discard(holder)
         self.changed.emit()
 
-    def set_power(self, on: bool, cause: Cause | None = None) -> None:
-        """The user's own switch. `cause` is for the history."""
+    def set_power(self, on: bool, cause: Cause | None = None, fade_ms: int | None = None) -> None:
+        """The user's own switch. With a user's `cause`, switching on ends idleness too.
+
+        With no `fade_ms` it is at once, unless a fade that was asked for in the dark has time left.
+        """
+        if fade_ms is None:
+            left_ms = round((self._unseen_fade_ends_s - self._loop.time()) * 1000)
+            fade_ms = max(0, left_ms) if on else 0
+        checked_fade(fade_ms)
         self._power_cause = str(cause or "")
-        self.set_dark("power", not on)
+        self._unseen_fade_ends_s = 0.0
+        if on:
+            # Also if it is on already: the fade then waits for whatever keeps it dark.
+            self.renderer._prepare_to_light("power", fade_ms)
+        self.set_dark("power", not on, fade_ms=fade_ms)
+        if on and cause and is_users(cause):
+            self._switched_on.emit(fade_ms)
 
     def set_asleep(self, asleep: bool) -> None:
         """The system is going to sleep, or has woken."""
@@ -397,8 +445,13 @@ class Backlight(OldBacklight):
 
     @property
     def lit(self) -> bool:
-        """Whether no reason keeps it dark. A dark level or a fault still may."""
-        return not self.memory.dark_reason
+        """Whether no reason keeps it dark yet. A dark level or a fault still may."""
+        return not self.renderer._dark_fades.dark_reason
+
+    @property
+    def _is_switched_off(self) -> bool:
+        """Whether `Power` is off, and any fade that it began has ended."""
+        return not (self.power or self.lit)
 
     power = property(lambda self: "power" not in self.memory.dark, set_power)
     asleep = property(lambda self: "sleep" in self.memory.dark, set_asleep)
@@ -432,8 +485,14 @@ class Backlight(OldBacklight):
 
     def set_lux(self, lux: float) -> None:
         """For the status: the light sensor's last reading."""
-        if lux != self.lux:
-            self.lux = lux
+        if lux != self.lux or not self._lux_is_current:
+            self.lux, self._lux_is_current = lux, True
+            self.changed.emit()
+
+    def _note_lux_is_stale(self) -> None:
+        """For the status: the light sensor has failed, or is no longer read."""
+        if self._lux_is_current:
+            self._lux_is_current = False
             self.changed.emit()
 
     def set_sensor_failed(self, sensor: str, failed: bool) -> None:
@@ -464,6 +523,12 @@ class Backlight(OldBacklight):
 
     def _set_derating(self, level: int | None, fault: str) -> None:
         self.set_cap(self._derating, None if level is None else Cap(level, fault, protective=True))
+
+
+def _refuse_to_go_idle(fade_ms: int) -> None:
+    raise Unsupported(
+        "nothing would wake it: the board file has no idle table; one with no times is enough"
+    )
 
 
 def checked_fade(fade_ms: int) -> int:

@@ -43,7 +43,7 @@ class DelayedReason:
     @property
     def watching(self) -> bool:
         """While this is false, the watcher may rest. It must look when it turns true."""
-        return self._backlight.power and not self._backlight.asleep
+        return not (self._backlight._is_switched_off or self._backlight.asleep)
 
     def see(self, dark: bool) -> None:
         """Take the watcher's latest sight: True if the light should be dark."""

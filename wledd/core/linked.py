@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from wledd.core._causes import Cause
-from wledd.core._levels import level_of, share_asked
+from wledd.core._levels import level_of, share_asked, share_of
 from wledd.core.backlight import Backlight
 from wledd.core.request import Request
 
@@ -35,7 +35,10 @@ class Links:
             if set(group) not in tied:
                 _bring_into_step(*group)
             for member in group:
-                self._stops.append(member.asked.listen(partial(self._pass_on, member, group)))
+                self._stops += [
+                    member.asked.listen(partial(self._pass_on, member, group)),
+                    member._passing_cap_stepped.listen(partial(_step_others, member, group)),
+                ]
 
     def _pass_on(self, source: Backlight, group: _Group, request: Request) -> None:
         # A self-test's end gives each its own level back, which another's scale may not hold.
@@ -49,6 +52,14 @@ class Links:
                     other.set_share(share, request.cause, request.fade_ms, request.stepped)
         finally:
             self._passing_on = False
+
+
+def _step_others(source: Backlight, group: _Group, level: int, fade_ms: int) -> None:
+    """A step under a night's cap is no request, and moves only those that are under one too."""
+    share = share_of(source.settings, level)
+    for other in group:
+        if other is not source and (cap := other._passing_cap_in_the_way):
+            cap.move_to(max(level_of(other.settings, share), other.settings.lowest_lit), fade_ms)
 
 
 def _groups_of(backlights: Mapping[str, Backlight]) -> list[_Group]:

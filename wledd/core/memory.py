@@ -64,6 +64,14 @@ class Derated(NamedTuple):
     """When it was last lowered."""
 
 
+class _NightStep(NamedTuple):
+    """The level that steps under a schedule's cap have reached."""
+
+    share: float
+    until: float
+    """When that cap lifts, in seconds since 1970."""
+
+
 class _BeforeTest(NamedTuple):
     """What the user had chosen when a self-test began."""
 
@@ -108,7 +116,7 @@ class Memory:
 
     kept_awake: set[Hashable] = field(default_factory=set)
     roused_at_s: float = -math.inf
-    """When someone last woke it, which keeps a dark period lit for a while."""
+    """When someone last woke it, which lifts a period of the schedule for a while."""
 
     battery: tuple[float, bool] | None = None
     """The battery's last reading, which stands until the next: its charge, and if it discharges."""
@@ -130,6 +138,11 @@ class Memory:
 
     timeline: Timeline = field(default_factory=Timeline, compare=False)
     """What has changed its light. The `Logbook` supplies it, and keeps it across boots."""
+
+    sent_idle: bool = False
+    """Whether `GoIdle` has darkened it, and nothing has woken it since."""
+
+    night_step: _NightStep | None = None
 
     @property
     def standing(self) -> set[str]:
@@ -160,6 +173,8 @@ class Memory:
             next_flash_s=max((each.next_flash_s for each in earlier), default=-math.inf),
             chips={k: v for each in earlier for k, v in each.chips.items() if k in kept},
             idle_s=max((each.idle_s for each in earlier), default=0.0),
+            sent_idle=any(each.sent_idle for each in earlier),
+            night_step=min((each.night_step for each in earlier if each.night_step), default=None),
             overridden={reason for each in earlier for reason in each.overridden} - standing,
             holds={holder: hold for each in earlier for holder, hold in each.holds.items()},
             kept_awake={holder for each in earlier for holder in each.kept_awake},

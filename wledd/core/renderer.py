@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from wledd.base.events import Event
 from wledd.chips.levels import OFF
 from wledd.chips.settings import ChipSettings
+from wledd.core._dark_fades import DarkFades
 from wledd.core.caps import Cap, Caps
 from wledd.core.decision import Wish, decide
 from wledd.core.flash_limit import FlashLimit
@@ -57,6 +58,10 @@ class Renderer:
         self.supervisor = Supervisor(name, scale.settings, wiring, self.on_chip_change, memory)
         self.flash_limit = FlashLimit(name, scale, self.supervisor.chips, memory, self.draw)
         self.guard = WidthGuard(scale)
+        self._dark_fades = DarkFades(memory, self.move)
+        self._was_dark = False
+        """Whether the chips were to be off at the last `move`."""
+
         self._scale = scale
         self._caps = caps
         self._memory = memory
@@ -129,6 +134,7 @@ class Renderer:
         # While a rise is held back, the fall before it may still be under way.
         unsettled = self.ramping or self.flash_limit.holding or self.position > self._target()
         at_once = self._motion.at_once or unsettled
+        self._dark_fades.end_fade_out()
         self._jump()
         self._motion.at_once = at_once
         self._has_drawn = True
@@ -143,11 +149,45 @@ class Renderer:
         screen_on = not any(REASONS[reason].screen_off for reason in self._memory.dark)
         for chip in self.supervisor.chips:
             chip.set_screen(screen_on)
-        if self._memory.dark_reason:
+        fades = self._dark_fades
+        was_dark, self._was_dark = self._was_dark, bool(fades.dark_reason)
+        if fades.dark_reason:
+            fades.end_fade_out()
+            if not was_dark:
+                fades.fade_in(0)
             self._jump()
-        elif fade_ms is not None:
-            self._motion.go(self._target(), self._loop.time(), fade_ms / 1000)
+        elif was_dark and fades.fade_in_left_s:
+            self._motion.jump(0)
+            self._go(0)
+        elif fade_ms is not None and not fades.fading_out:
+            self._go(fade_ms / 1000)
         self.draw()
+
+    def _go(self, fade_s: float) -> None:
+        """Start a fade to the target. Neither a cap nor auto-brightness hurries a fade in."""
+        target, now_s = self._target(), self._loop.time()
+        if self._motion.position(now_s) < target:
+            fade_s = max(fade_s, self._dark_fades.fade_in_left_s)
+        self._motion.go(target, now_s, fade_s)
+
+    def _prepare_to_darken(self, reason: str, fade_ms: int) -> None:
+        """This reason is about to be given. If there is light to fade, begin the fade."""
+        fades = self._dark_fades
+        if fade_ms and self._running and not (fades.dark_reason or self.awaited):
+            fades.fade_out(reason, fade_ms / 1000)
+            self.take_from_runtime()
+            self._motion.go(0, self._loop.time(), fade_ms / 1000)
+        else:
+            fades.forget(reason)
+
+    def _prepare_to_light(self, reason: str, fade_ms: int) -> None:
+        """This reason is about to be withdrawn. The light rises from the dark, or turns back."""
+        fades, standing = self._dark_fades, self._memory.standing
+        if fade_ms and standing:
+            fades.fade_in(fade_ms / 1000)
+        if fades.fading_out and standing == {reason}:
+            self._go(0)
+        fades.forget(reason)
 
     def leave_to_runtime(self, level: int) -> None:
         """A runtime has written this level's width. Leave it so until the runtime pauses.
@@ -203,7 +243,7 @@ class Renderer:
         if not self._running:
             return
         # Going dark waits for nothing.
-        dark = bool(self._memory.dark_reason)
+        dark = bool(self._dark_fades.dark_reason)
         if not (self._has_drawn or dark or self.awaited or self._take_over()):
             self.changed.emit()
             return
@@ -236,7 +276,7 @@ class Renderer:
         self._has_drawn = True
         wish = Wish(
             brightness=self._level_at(now_s),
-            dark_reason=self._memory.dark_reason,
+            dark_reason=self._dark_fades.dark_reason,
             guard=self.guard.at(now_s),
             final_guard=self._caps.protective_limit,
             at_once=self._motion.at_once,

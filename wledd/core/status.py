@@ -85,6 +85,14 @@ class Status(NamedTuple):
     scaled_to: float = 1.0
     """The share of the light that it leaves, at every level."""
 
+    fading_out: bool = False
+    """Whether `dark_reason` came with a fade, which has yet to end."""
+
+    has_idle: bool = False
+    has_light_sensor: bool = False
+    lux_is_current: bool = False
+    """Whether the light sensor is being read, and its last reading succeeded."""
+
 
 class _Light(Protocol):
     """The parts of a `Backlight` that its status is read from."""
@@ -100,6 +108,7 @@ class _Light(Protocol):
     kept_awake: set[Hashable]
     dark_until: dict[str, float]
     unsafe: list[str]
+    _lux_is_current: bool
 
 
 class StatusFeed(Event[Status]):
@@ -181,6 +190,10 @@ def status_of(light: _Light) -> Status:
         ),
         scaled_by=min(scaling).reason if scaling else "",
         scaled_to=scale.share(min(scaling).brightness) if scaling else 1.0,
+        fading_out=renderer._dark_fades.fading_out,
+        has_idle=settings.idle is not None,
+        has_light_sensor=settings.ambient is not None,
+        lux_is_current=light._lux_is_current,
     )
 
 

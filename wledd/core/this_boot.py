@@ -1,4 +1,4 @@
-"""What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and recent flashes."""
+"""What outlives the daemon, but not the boot: `Power`, a `Wake`, idleness and the like."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,7 +15,7 @@ from wledd.core._succession import (
     lineup_of,
     still_waiting,
 )
-from wledd.core.memory import WAYS_SEEN, Memory
+from wledd.core.memory import WAYS_SEEN, Memory, _NightStep
 from wledd.core.reasons import REASONS
 from wledd.deprecated._members import OldThisBoot
 from wledd.policy.flashes import Flashes
@@ -40,6 +40,8 @@ class _BacklightRecord(BaseModel):
     chips: tuple[str, ...] = ()
     mirror_down: int = 0
     has_been_lit: bool = False
+    sent_idle: bool = False
+    night_step: tuple[Annotated[float, Field(ge=0, le=1)], _Time] | None = None
 
 
 class _ChipRecord(BaseModel):
@@ -79,6 +81,8 @@ class ThisBoot(OldThisBoot):
             idle_s=record["idle_s"],
             mirror_down=record["mirror_down"],
             has_been_lit=record["has_been_lit"],
+            sent_idle=record["sent_idle"],
+            night_step=_NightStep(*record["night_step"]) if record["night_step"] else None,
         )
 
     def add_flashes(self, memory: Memory, settings: BacklightSettings, now_s: float) -> None:
@@ -140,6 +144,8 @@ class ThisBoot(OldThisBoot):
             "chips": tuple(chips),
             "mirror_down": memory.mirror_down,
             "has_been_lit": memory.has_been_lit,
+            "sent_idle": memory.sent_idle,
+            "night_step": memory.night_step,
         }
         self._backlights.put(name, record)
         for place, (counters, full_ma, limit_ma) in chips.items():

@@ -58,9 +58,11 @@ class AutoBrightness(Sampler[float]):
 
     def on_stop(self) -> None:
         self._release()
+        self.backlight._note_lux_is_stale()
 
     def on_failure(self) -> None:
         self._take(self._waking.fail(self._loop.time()))
+        self.backlight._note_lux_is_stale()
 
     def on_value(self, value: float) -> None:
         backlight = self.backlight

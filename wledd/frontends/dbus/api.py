@@ -12,7 +12,7 @@ from wledd import __version__
 from wledd.base.errors import Failure
 from wledd.base.events import Throttle
 from wledd.core._causes import Cause
-from wledd.core.backlight import Backlight
+from wledd.core.backlight import Backlight, checked_fade
 from wledd.core.refusals import InvalidRequest, NotNow, Unsupported
 from wledd.core.registry import Registry
 from wledd.core.state import SAVE_EVERY_S, StateStore
@@ -190,6 +190,13 @@ def _methods(light: Backlight, holds: Holds, state: StateStore) -> dict[str, Met
         "Undim": Method(lambda: light.dim(None), Right.SET),
         "DimInTurn": Method(dims.dim, Right.SET, "limit:i turn:t"),
         "UndimInTurn": Method(dims.undim, Right.SET, "turn:t"),
+        "SetPower": Method(
+            lambda on, fade_ms: light.set_power(on, CAUSE, fade_ms), Right.SET, "on:b fade_ms:u"
+        ),
+        "GoIdle": Method(lambda: light._go_idle(0), Right.SET),
+        "FadeToIdle": Method(
+            lambda fade_ms: light._go_idle(checked_fade(fade_ms)), Right.SET, "fade_ms:u"
+        ),
         "Wake": Method(light.wake, Right.SET),
         "KeepAwake": Method(partial(holds.keep_awake, light), Right.SET, wants_sender=True),
         "BrightnessForNits": Method(
