@@ -43,6 +43,7 @@ ROUSERS = {
     "Wake": lambda rig: rig.light.wake(),
     "the same brightness": lambda rig: rig.light.set_brightness(300, "dbus"),
     "off and on": lambda rig: (rig.light.set_power(False), rig.light.set_power(True)),
+    "on": lambda rig: rig.light.set_power(True, "dbus"),
     "a resume": lambda rig: (rig.light.set_asleep(True), rig.light.set_asleep(False)),
 }
 

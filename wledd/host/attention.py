@@ -46,6 +46,9 @@ class Attention:
         self._input: Input | None = None
         self._kept_awake = bool(backlight.kept_awake)
         self._others = self._backlight.memory.standing - _OWN
+        self._others_given = self._backlight.memory.dark - _OWN
+        """With those that `Wake` has set aside: their end still means that someone has come."""
+
         self._stops = [
             backlight.woken.listen(self.roused.emit),
             backlight.changed.listen(self._on_changed),
@@ -63,10 +66,10 @@ class Attention:
         """Whether any input device can be read."""
         return self._input is not None and self._input.readable()
 
-    def darken(self, reason: str, until: float = 0.0) -> bool:
+    def darken(self, reason: str, until: float = 0.0, fade_ms: int = 0) -> bool:
         """Give a reason to be dark, unless a touch could then press something. Say if it did."""
         if safe := self._hold_for(self._backlight.memory.standing | {reason}):
-            self._backlight.set_dark(reason, True, until)
+            self._backlight.set_dark(reason, True, until, fade_ms)
         else:
             self._backlight.set_dark(reason, False)
         return safe
@@ -87,7 +90,10 @@ class Attention:
             self.roused.emit()
 
     def _on_noted(self) -> None:
-        before, self._others = self._others, self._backlight.memory.standing - _OWN
-        if before != self._others:
-            self.reasons_changed.emit(bool(before - self._others))
+        memory = self._backlight.memory
+        before, self._others = self._others, memory.standing - _OWN
+        given, self._others_given = self._others_given, memory.dark - _OWN
+        withdrawn = bool(before - self._others or given - self._others_given)
+        if withdrawn or before != self._others:
+            self.reasons_changed.emit(withdrawn)
         self._hold_for(self._backlight.memory.standing)

@@ -1,14 +1,16 @@
-"""Dims a backlight that nobody uses, and then darkens it."""
+"""Dims a backlight that nobody uses, and darkens it then, or when it is told to go idle."""
 
 import asyncio
 import logging
 import math
+from functools import partial
 
 from wledd.base.events import Throttle
 from wledd.core._causes import is_users
 from wledd.core._levels import cap_of
 from wledd.core.backlight import Backlight
 from wledd.core.caps import Cap
+from wledd.core.refusals import NotNow, Unsupported
 from wledd.core.request import Request
 from wledd.host.attention import Attention
 from wledd.settings.kiosk import IdleSettings
@@ -28,6 +30,8 @@ class Idle:
     def __init__(self, backlight: Backlight, settings: IdleSettings, attention: Attention) -> None:
         self._backlight = backlight
         self._settings = settings
+        self._dim_s = settings.dim_after_s or math.inf
+        self._off_s = settings.off_after_s or math.inf
         self._attention = attention
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -42,17 +46,31 @@ class Idle:
             attention.reasons_changed.listen(self._on_reasons),
             attention.devices_changed.listen(self._on_devices),
             backlight.asked.listen(self._on_request),
+            backlight._switched_on.listen(partial(self._reach, 0)),
             backlight.changed.listen(self._on_changed),
             self._follow.cancel,
         ]
+        backlight._go_idle = self._go_idle
         self._look()
-        self._reach(backlight.memory.idle_s)
+        self._reach(math.inf if backlight.memory.sent_idle else backlight.memory.idle_s)
 
     def close(self) -> None:
         for stop in self._stops:
             stop()
         if self._timer:
             self._timer.cancel()
+
+    def _go_idle(self, fade_ms: int) -> None:
+        """Go dark now, as if every time had run out, or raise a `Refusal` that says why not."""
+        if not self._could_see:
+            name = self._settings.device
+            raise Unsupported(f"nothing would wake it: no input device named {name!r} can be read")
+        if self._backlight.kept_awake:
+            raise NotNow("a client is keeping it awake")
+        if not self._attention.darken(_REASON, fade_ms=fade_ms):
+            raise NotNow("a finger is on the touch screen, or another program holds it")
+        self._locked_out = False
+        self._show(math.inf, 0)
 
     def _on_roused(self) -> None:
         self._locked_out = False
@@ -63,7 +81,7 @@ class Idle:
             self._reach(0, fade_ms=0)
 
     def _on_request(self, request: Request) -> None:
-        if is_users(request.cause):
+        if is_users(request.cause) and self._settings.wake_on_request:
             self._reach(0, request.fade_ms)
 
     def _on_devices(self) -> None:
@@ -79,32 +97,42 @@ class Idle:
         return before != self._could_see
 
     def _reach(self, idle_s: float, fade_ms: int | None = None) -> None:
-        """Show what goes with having been idle for this long, and wait for the next stage."""
-        backlight, settings = self._backlight, self._settings
-        dim_s, off_s = settings.dim_after_s or math.inf, settings.off_after_s or math.inf
-        counting = self._could_see and not backlight.kept_awake
-        idle_s = idle_s if counting else 0
-        if idle_s >= off_s:
+        """Take it to have been idle for this long. For `GoIdle`, that is infinite."""
+        idle_s = idle_s if self._is_counting else 0
+        if idle_s >= self._off_s:
             # A program that has the screen to itself hides its use too, so dimming would be blind.
             self._locked_out = not self._attention.darken(_REASON)
             idle_s = 0 if self._locked_out else idle_s
-        if idle_s >= dim_s and not self._locked_out:
+        self._show(idle_s, fade_ms)
+
+    def _show(self, idle_s: float, fade_ms: int | None) -> None:
+        """Dim, undim or light it as goes with this time, and wait for the next stage."""
+        backlight, memory = self._backlight, self._backlight.memory
+        if self._dim_s <= idle_s < math.inf and not self._locked_out:
             if _REASON not in backlight.caps:
                 self._dim_ends_s = self._loop.time() + backlight.settings.limit_fade_ms / 1000
             backlight.set_cap(_REASON, self._cap())
         else:
-            fade_ms = backlight.settings.fade_ms if fade_ms is None else fade_ms
-            backlight.set_cap(_REASON, None, fade_ms)
-        if idle_s < off_s:
-            backlight.set_dark(_REASON, False)
+            undim_ms = backlight.settings.fade_ms if fade_ms is None else fade_ms
+            backlight.set_cap(_REASON, None, undim_ms)
+        if idle_s < self._off_s:
+            # If it stays dark, whoever lights it later wants to see at once.
+            lights_it = memory.standing == {_REASON}
+            backlight.set_dark(_REASON, False, fade_ms=(fade_ms or 0) if lights_it else 0)
         backlight.set_sensor_failed("input", self._locked_out or not self._could_see)
-        if idle_s != backlight.memory.idle_s:
-            backlight.memory.idle_s = idle_s
-            backlight.memory.noted.emit()
+        state = (0.0, True) if idle_s == math.inf else (idle_s, False)
+        if state != (memory.idle_s, memory.sent_idle):
+            memory.idle_s, memory.sent_idle = state
+            memory.noted.emit()
         if self._timer:
             self._timer.cancel()
-        if counting and (later := [s for s in (dim_s, off_s) if idle_s < s < math.inf]):
+        later = [each for each in (self._dim_s, self._off_s) if idle_s < each < math.inf]
+        if later and self._is_counting:
             self._timer = self._loop.call_later(later[0] - idle_s, self._reach, later[0])
+
+    @property
+    def _is_counting(self) -> bool:
+        return self._could_see and not self._backlight.kept_awake
 
     def _cap(self) -> Cap:
         """`dim_percent` of what would be shown without it."""
