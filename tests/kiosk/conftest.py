@@ -3,6 +3,9 @@ import time
 
 import pytest
 
+from tests.kiosk.clock import FakeClock
+from wledd.daemon.simulation import Simulation
+
 
 @pytest.fixture
 def zone():
@@ -17,3 +20,10 @@ def zone():
     yield set_zone
     os.environ.pop("TZ") if before is None else set_zone(before)
     time.tzset()
+
+
+@pytest.fixture
+async def clock(monkeypatch):
+    clock = FakeClock()
+    monkeypatch.setattr(Simulation, "clock", lambda self, on_change: clock.open(on_change))
+    return clock

@@ -1,11 +1,9 @@
 """The schedule, on a chip's model and a fake clock. The real clock is in the system tests."""
 
-import asyncio
-from datetime import datetime
-
 import pytest
 
 from tests.boards import board
+from tests.kiosk.clock import FakeClock, at
 from wledd.daemon.simulation import Simulation
 
 pytestmark = [pytest.mark.looptime, pytest.mark.usefixtures("zone")]
@@ -13,47 +11,6 @@ pytestmark = [pytest.mark.looptime, pytest.mark.usefixtures("zone")]
 EVENING = {"from": "21:00", "until": "7:00", "percent": 20}
 NIGHT = {"from": "23:00", "until": "6:00", "percent": 0}
 FULL, CAPPED, WOKEN = (pytest.approx(ma, abs=0.1) for ma in (6, 4, 2))
-
-
-def at(text):
-    return datetime.fromisoformat(f"2026-06-{text}").timestamp()
-
-
-class FakeClock:
-    def __init__(self):
-        self.loop, self.is_known, self.alarms = asyncio.get_running_loop(), True, 0
-        self.on_change = self._timer = None
-
-    def open(self, on_change):
-        self.on_change = on_change
-        return self
-
-    def set(self, text, tell=True):
-        self._offset = at(text) - self.loop.time()
-        if self.on_change and tell:
-            self.on_change()
-
-    def now(self):
-        return round(self._offset + self.loop.time(), 3)
-
-    def known(self):
-        return self.is_known
-
-    def set_alarm(self, moment):
-        self.close()
-        self.alarms += 1
-        self._timer = self.loop.call_later(moment - self.now(), self.on_change)
-
-    def close(self):
-        if self._timer:
-            self._timer.cancel()
-
-
-@pytest.fixture
-async def clock(monkeypatch):
-    clock = FakeClock()
-    monkeypatch.setattr(Simulation, "clock", lambda self, on_change: clock.open(on_change))
-    return clock
 
 
 @pytest.fixture

@@ -155,7 +155,7 @@ class Watchers(OldWatchers):
             parts = ExitStack()
             attention = Attention(backlight)
             parts.callback(attention.close)
-            if idle or any(period.percent == 0 for period in settings.schedule):
+            if idle or any(period._can_be_woken for period in settings.schedule):
                 with _needing_evdev(backlight, "waking by input needs"):
                     attention.read(partial(self._platform.input, idle.device if idle else "*"))
             # The schedule hears first, so that the end of idleness cannot light a dark night.

@@ -6,9 +6,13 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from wledd.core._levels import cap_of
+from wledd.core._causes import is_users
+from wledd.core._levels import cap_of, level_of, share_of
+from wledd.core._steps import PassingCap
 from wledd.core.backlight import Backlight
 from wledd.core.caps import Cap
+from wledd.core.memory import _NightStep
+from wledd.core.request import Request
 from wledd.host.attention import Attention
 from wledd.policy.schedule import Verdict, verdict
 
@@ -17,6 +21,7 @@ __all__ = ["Clock", "Night"]
 log = logging.getLogger(__name__)
 
 _REASON = "schedule"
+_LOWER = "schedule, resting or stepped"
 
 
 class Clock(Protocol):
@@ -34,7 +39,7 @@ class Clock(Protocol):
 
 
 class Night:
-    """Applies a backlight's `schedule`: a cap, or darkness that a touch ends for a while.
+    """Applies a backlight's `schedule`: a cap or darkness, which a touch may lift for a while.
 
     `open_clock` takes what to call at the alarm, and whenever the time is set.
     """
@@ -54,6 +59,7 @@ class Night:
         self._stops = [
             attention.roused.listen(self._on_roused),
             attention.reasons_changed.listen(self._on_reasons),
+            backlight.asked.listen(self._on_request),
             self._clock.close,
         ]
         self._read_clock()
@@ -66,8 +72,8 @@ class Night:
 
     def _on_roused(self) -> None:
         self._backlight.memory.roused_at_s = self._loop.time()
-        if self._verdict.dark:
-            self._show()
+        if self._verdict.wake_s:
+            self._show(self._backlight.settings.fade_ms)
 
     def _on_reasons(self, withdrawn: bool) -> None:
         # The loop's clock stands still in sleep, and the alarm may come only after the light.
@@ -75,32 +81,75 @@ class Night:
             self._backlight.memory.roused_at_s = -math.inf
         self._read_clock(fade_ms=0)
 
+    def _on_request(self, request: Request) -> None:
+        if is_users(request.cause) and self._backlight.memory.night_step:
+            self._remember(None)
+            self._show(request.fade_ms)
+
+    def _step_to(self, level: int, fade_ms: int) -> None:
+        """Take a step under the cap. One that reaches the cap or `Brightness` undoes the others."""
+        backlight = self._backlight
+        top = min(self._level_of(self._verdict.woken_percent), backlight.brightness)
+        step = _NightStep(share_of(backlight.settings, level), self._verdict.lifts_at)
+        self._remember(step if level < top else None)
+        self._show(fade_ms)
+
+    def _remember(self, step: _NightStep | None) -> None:
+        self._backlight.memory.night_step = step
+        self._backlight.memory.noted.emit()
+
     def _read_clock(self, fade_ms: int | None = None) -> None:
         backlight, known = self._backlight, self._clock.known()
         if not known and "clock" not in backlight.failed_sensors:
             told = "%s: the time is not known; the schedule waits for NTP, or for it to be set"
             log.warning(told, backlight.name)
-        found = verdict(backlight.settings.schedule, self._clock.now())
+        now = self._clock.now()
+        found = verdict(backlight.settings.schedule, now)
         self._clock.set_alarm(found.stale_at)
         self._verdict = found if known else Verdict()
+        step = backlight.memory.night_step
+        if step and (now >= step.until or not self._verdict.lifts_at):
+            self._remember(None)
         self._show(fade_ms)
         backlight.set_sensor_failed("clock", not known)
 
     def _show(self, fade_ms: int | None = None) -> None:
-        """Give the backlight the present period's cap, and its darkness unless it is awake."""
+        """Give the backlight the present period's caps, and its darkness unless it is awake."""
         backlight, found = self._backlight, self._verdict
         if self._timer:
             self._timer.cancel()
-        dark = found.dark and not backlight.kept_awake
-        lit_for_s = round(backlight.memory.roused_at_s + found.wake_s - self._loop.time(), 2)
-        if dark and lit_for_s <= 0 and not self._attention.darken(_REASON, found.until):
-            lit_for_s = found.wake_s
-        if dark and lit_for_s > 0:
-            dark = False
-            self._timer = self._loop.call_later(lit_for_s, self._show)
-        # The cap stands in the dark too, so that waking never shows more.
-        level = cap_of(backlight.settings, backlight.scale.curve, found.percent)
-        cap = Cap(level, _REASON, until=found.until) if found.percent < 100 else None
-        backlight.set_cap(_REASON, cap, fade_ms)
-        if not dark:
+        awake = bool(backlight.kept_awake)
+        if not awake:
+            awake_s = round(backlight.memory.roused_at_s + found.wake_s - self._loop.time(), 2)
+            if found.dark and awake_s <= 0 and not self._attention.darken(_REASON, found.until):
+                awake_s = found.wake_s
+            if awake := awake_s > 0:
+                self._timer = self._loop.call_later(awake_s, self._show)
+        # The caps stand in the dark too, so that waking never shows more.
+        self._set_caps(awake, fade_ms)
+        if awake or not found.dark:
             backlight.set_dark(_REASON, False)
+
+    def _set_caps(self, awake: bool, fade_ms: int | None) -> None:
+        """Set the cap that bounds the keys, and below it the one for resting and for steps."""
+        backlight, found = self._backlight, self._verdict
+        top = self._level_of(found.woken_percent)
+        step = backlight.memory.night_step
+        stepped = min(top, level_of(backlight.settings, step.share)) if step else top
+        shown = stepped if awake else min(stepped, self._level_of(found.percent))
+        backlight._passing_cap = PassingCap(stepped, self._step_to) if found.lifts_at else None
+        caps = {
+            _REASON: Cap(top, _REASON, until=found.until) if found.woken_percent < 100 else None,
+            _LOWER: Cap(shown, _REASON, held=True, until=found.until) if shown < top else None,
+        }
+        # A cap is set before one is lifted, so that the light never rises in between.
+        for holder in sorted(caps, key=lambda holder: self._rise(holder, caps[holder])):
+            backlight.set_cap(holder, caps[holder], fade_ms)
+
+    def _rise(self, holder: str, cap: Cap | None) -> int:
+        """By how many levels this would lift a holder's present cap."""
+        none = Cap(self._backlight.settings.max_brightness, "")
+        return (cap or none).brightness - self._backlight.caps.get(holder, none).brightness
+
+    def _level_of(self, percent: float) -> int:
+        return cap_of(self._backlight.settings, self._backlight.scale.curve, percent)

@@ -22,11 +22,13 @@ class _Period(Protocol):
     def wake_percent(self) -> float: ...
     @property
     def wake_s(self) -> float: ...
+    @property
+    def _can_be_woken(self) -> bool: ...
 
 
 class Verdict(NamedTuple):
     percent: float = 100
-    """The cap whenever it is lit."""
+    """The cap while it is lit and has not been woken, or while it is dark."""
 
     dark: bool = False
     wake_s: float = 0
@@ -35,6 +37,12 @@ class Verdict(NamedTuple):
 
     stale_at: float = math.inf
     """When any period next starts or ends."""
+
+    woken_percent: float = 100
+    """The cap for `wake_s` after it has been woken."""
+
+    lifts_at: float = 0
+    """When the lowest period's cap first gives way to a higher one. 0 is never."""
 
 
 def verdict(periods: Sequence[_Period], now: float) -> Verdict:
@@ -48,14 +56,21 @@ def verdict(periods: Sequence[_Period], now: float) -> Verdict:
 
     edges = sorted({edge for start, end, _ in spans for edge in (start, end) if edge > now})
     # What has not changed in a week never will. The hours spare are for daylight saving.
-    changes = (e for e in edges if e < now + 171 * 3600 and lowest(e) != lowest(now))
+    week = [edge for edge in edges if edge < now + 171 * 3600]
+    present, cap = holding(now), lowest(now)
     return Verdict(
-        percent=min((each.percent or each.wake_percent for each in holding(now)), default=100),
-        dark=lowest(now) == 0,
-        wake_s=min((each.wake_s for each in holding(now) if not each.percent), default=0),
-        until=next(changes, 0),
+        percent=min((each.percent or each.wake_percent for each in present), default=100),
+        dark=cap == 0,
+        wake_s=min((each.wake_s for each in present if each._can_be_woken), default=0),
+        until=next((edge for edge in week if lowest(edge) != cap), 0),
         stale_at=min(edges, default=math.inf),
+        woken_percent=min(map(_woken_percent, present), default=100),
+        lifts_at=next((edge for edge in week if lowest(edge) > cap), 0),
     )
+
+
+def _woken_percent(period: _Period) -> float:
+    return period.wake_percent if period._can_be_woken else period.percent
 
 
 def _spans(periods: Sequence[_Period], now: float) -> Iterator[tuple[int, int, _Period]]:
