@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from wledd.base._fade_limit import MAX_FADE_MS as MAX_FADE_MS
 from wledd.base.tables import (
     Conflict,
     NitsTable,
@@ -27,7 +28,6 @@ from wledd.settings.curve import CurveRule, ScaleCurve
 from wledd.settings.kiosk import MAX_PERIODS, IdleSettings, PeriodSettings
 from wledd.settings.screen import DisplaySettings, PresenceSettings
 
-MAX_FADE_MS = 600_000
 _KEY_NAMES = {
     224: "KEY_BRIGHTNESSDOWN",
     225: "KEY_BRIGHTNESSUP",
