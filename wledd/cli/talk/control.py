@@ -34,10 +34,15 @@ def control(arguments: Namespace) -> int | None:
         names = [name for name in names if name in remote.list_backlights()]
     listing = arguments.command in _ABOUT_EVERY_BACKLIGHT or _is_sim_status(arguments)
     several = getattr(arguments, "all", False) or len(devices) > 1
-    _for_each(remote, names if listing or several else names[:1], arguments, several)
+    names = names if listing or several else names[:1]
+    _for_each(remote, names, arguments, several)
     if arguments.command == "keep-awake":
+        from wledd.cli.talk._staying_awake import keep_holding
         from wledd.cli.talk.keep_awake import run_to_its_end
 
+        # So that what it printed comes before what the command prints.
+        sys.stdout.flush()
+        keep_holding(remote, arguments.bus, names)
         return run_to_its_end(arguments.program)
     return None
 
@@ -59,7 +64,7 @@ def _for_each(remote: Remote, names: list[str], arguments: Namespace, several: b
             failures.append(type(error)(f"{name}: {error}") if len(names) > 1 else error)
             if arguments.command != "faults":
                 continue
-        if arguments.command in ("on", "wake"):
+        if arguments.command in ("on", "wake", "keep-awake"):
             _say_if_dark(remote, name)
         shown.append((name, *_show(remote, name, arguments)))
     _print(shown, arguments, several)
@@ -133,15 +138,20 @@ def _show(remote: Remote, name: str, arguments: Namespace) -> tuple[Any, str | N
 
 
 def _act(remote: Remote, name: str, arguments: Namespace) -> None:
+    fade_ms = getattr(arguments, "fade", None)
     match arguments.command:
         case "set" if arguments.level.milliamps:
-            hold_current(remote, name, arguments.level.amount, arguments.fade)
+            hold_current(remote, name, arguments.level.amount, fade_ms)
         case "set":
-            set_level(remote, name, arguments.level, arguments.fade)
+            set_level(remote, name, arguments.level, fade_ms)
         case "up" | "down":
             remote.call(name, "Step", "i", arguments.steps * (-1) ** (arguments.command == "down"))
-        case "on" | "off":
+        case "on" | "off" if fade_ms is None:
             remote.set(name, "Power", "b", arguments.command == "on")
+        case "on" | "off":
+            remote.call(name, "SetPower", "bu", arguments.command == "on", fade_ms)
+        case "idle":
+            remote.call(name, "FadeToIdle", "u", fade_ms or 0)
         case "dim":
             dim(remote, name, arguments.level)
         case "undim":

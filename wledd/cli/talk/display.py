@@ -46,6 +46,8 @@ def headline(state: Record) -> str:
     ]
     if reason and not in_force:
         notes = [f"meant to be {notes[0]} but MAY BE LIT"]
+    elif state.get("fading_out"):
+        notes = [f"fading to {notes[0]}"]
     if state["auto"]:
         notes.append("auto")
     if scaled_by := state.get("scaled_by"):

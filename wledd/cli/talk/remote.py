@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import os
 
-from jeepney import DBusAddress, HeaderFields, MessageFlag, MessageType, new_method_call
+from jeepney import (
+    DBusAddress,
+    HeaderFields,
+    MatchRule,
+    MessageFlag,
+    MessageType,
+    message_bus,
+    new_method_call,
+)
 from jeepney.io.blocking import open_dbus_connection
 
 from wledd.base.errors import Failure, UsageError
@@ -21,7 +29,7 @@ from wledd.dbus.names import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
     from typing import Any
 
 __all__ = ["NotRunning", "Remote", "buses_to_try", "chosen", "explained", "unreachable"]
@@ -112,6 +120,21 @@ class Remote:
 
     def _board(self) -> str:
         return str(self._call(ROOT, f"{MANAGER}.GetBoard"))
+
+    def _new_lineups(self) -> Iterator[None]:
+        """Yield now, and whenever wledd starts, stops or reloads. Raise when the bus goes."""
+        owner = MatchRule(type="signal", sender=message_bus.bus_name, member="NameOwnerChanged")
+        owner.add_arg_condition(0, NAME)
+        reloaded = MatchRule(type="signal", sender=NAME, path=ROOT, member="PropertiesChanged")
+        try:
+            with self._connection.filter(MatchRule(type="signal")) as news:
+                for rule in (owner, reloaded):
+                    self._connection.send_and_get_reply(message_bus.AddMatch(rule))
+                while True:
+                    yield
+                    self._connection.recv_until_filtered(news)
+        except OSError:
+            raise explained("Disconnected", "", "") from None
 
     def simulator(self, member: str, signature: str = "", *body: Any) -> Any:
         return self._call(ROOT, f"{SIMULATOR}.{member}", signature, *body)
