@@ -253,6 +253,12 @@ class Abuse:
         self.do(self.rig.light.set_power, on := self.rng.random() < 0.6)
         return on
 
+    def fade_power(self, rng):
+        self.cap(math.inf)
+        on, fade_ms = rng.random() < 0.6, rng.choice([30, 300, 2000])
+        self.do(self.rig.light.set_power, on, "dbus", fade_ms)
+        return on, fade_ms
+
     def sleep(self):
         self.cap(math.inf)
         self.do(self.rig.light.set_asleep, asleep := self.rng.random() < 0.4)
@@ -368,14 +374,18 @@ class Abuse:
         self.check()
 
 
-def abuse(name, seed):
+def abuse(name, seed, with_fades=True):
     """Take STEPS steps. A failure says how to repeat it, and what was done."""
     run, done = Abuse(name, seed), []
+    # A generator of their own, so that a seed's other steps are the same with them or without.
+    fades = random.Random(f"fades {name} {seed}")
     try:
         for rule in run.rng.choices(run.RULES, k=STEPS):
             done.append(rule.__name__)
             if (arguments := rule(run)) is not None:
                 done[-1] += f"({arguments})"
+            if with_fades and fades.random() < 0.15:
+                done.append(f"fade_power{run.fade_power(fades)}")
             run.check()
         done.append("the end")
         run.end_at_the_target()

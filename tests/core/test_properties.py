@@ -49,7 +49,7 @@ def test_no_rule_is_broken_and_the_chip_ends_at_the_target(name):
     ],
 )
 def test_seeds_that_the_soak_found(name, seed):
-    abuse(name, seed)
+    abuse(name, seed, with_fades=False)
 
 
 valid_timings = st.sampled_from([50, 72, 90, 120]).flatmap(

@@ -3,6 +3,7 @@
 A *panel* is a set of chips that one backlight drives. It keeps its number whatever it is called.
 """
 
+import time
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -10,6 +11,7 @@ from tests import boards
 from tests.core.abuse import BOARDS, QUICK, THERMAL, Case
 
 IDLE_DIM_SHARE = 0.3
+NIGHT_WOKEN_SHARE = 0.6
 # Each is even, so that half way, which is the default level, is a level on all of them.
 _TOPS = (6, 40, 254, 1000, 1000)
 _MOST_BACKLIGHTS = 3
@@ -62,6 +64,10 @@ class Table:
     unit: str | None = None
     """Its calibration file, which is one of `UNITS`."""
 
+    wakes_on_request: bool = True
+    night: bool = False
+    """Whether a dim period, which a touch lifts, holds now."""
+
     @property
     def is_calibrated(self):
         trims = self.unit and UNITS[self.unit][1]
@@ -101,6 +107,13 @@ def text_of(file, thermometer, idle_times_s):
         "off_after_s": off_after_s,
         "dim_percent": IDLE_DIM_SHARE * 100,
     }
+    hour = time.localtime().tm_hour
+    night = {
+        "from": f"{(hour - 2) % 24}:00",
+        "until": f"{(hour + 3) % 24}:00",
+        "percent": 30,
+        "wake_percent": NIGHT_WOKEN_SHARE * 100,
+    }
     parts = []
     for table in file.values():
         chips = [
@@ -115,7 +128,8 @@ def text_of(file, thermometer, idle_times_s):
             "default_brightness": None,
             "calibration": table.unit,
             "follows": None if table.leader is None else file[table.leader].name,
-            "idle": idle if table.idles else None,
+            "idle": idle | {"wake_on_request": table.wakes_on_request} if table.idles else None,
+            "schedule": [night] if table.night else None,
             "ambient": _AMBIENT if table.leader is None else None,
             "thermal": THERMAL | {"sensor": thermometer},
         }
@@ -131,6 +145,8 @@ def outline(file):
         f"{table.name}=#{panel} 0..{table.scale.top} {table.scale.curve} zero={table.scale.zero}"
         + f" floor={table.scale.floor}" * bool(table.scale.floor)
         + " idle" * table.idles
+        + " quiet" * (not table.wakes_on_request)
+        + " night" * table.night
         + f" follows=#{table.leader}" * (table.leader is not None)
         + f" limit={table.limit}" * (table.limit != 1)
         + f" {table.unit}" * bool(table.unit)

@@ -53,6 +53,14 @@ class Idleness:
     def may_rouse(self, by_s):
         self.rouse(Range(self._since_s.low, max(by_s, self._since_s.high)))
 
+    def run_out(self):
+        self._since_s = Range.of(-math.inf)
+        self.seen = ASLEEP
+
+    @property
+    def unsure_until_s(self):
+        return self._since_s.high
+
     def forget(self, now_s):
         self.rouse(Range(-math.inf, now_s))
 
@@ -224,7 +232,8 @@ class Expected:
             each.take(own)
             each.has_chosen = each.level != before
             each.dim = None
-            each.idleness.rouse(during_s)
+            if each.table.wakes_on_request:
+                each.idleness.rouse(during_s)
 
     def note_saved(self):
         for panel in self.panels.values():

@@ -8,6 +8,7 @@ import math
 import random
 
 from tests.core.abuse import BOARDS, HEAT
+from tests.soak.automations import Automations
 from tests.soak.board_file import Editor, outline
 from tests.soak.expected import Expected
 from tests.soak.field import Field
@@ -44,6 +45,7 @@ class Mix:
         self.record = self.user.record
         self._case = BOARDS[board]
         self._field = Field(self, f"{board} {seed}") if in_the_field else None
+        self._automations = Automations(self, f"{board} {seed}")
 
     async def run(self, steps):
         file = self.editor.first_file(self._case)
@@ -57,8 +59,9 @@ class Mix:
             await rule(self)
             await self.oracles.check_now()
             if self._field and rule is not Mix.mend:
-                await self._field.maybe_step()
-                await self.oracles.check_now()
+                for more in (self._field, self._automations):
+                    await more.maybe_step()
+                    await self.oracles.check_now()
                 await self._field.check()
         await self.target.stop(kill=False)
         assert not (errors := self.target.errors()), errors

@@ -26,6 +26,9 @@ _SIGNATURES = {
     "Release": "u",
     "DimTo": "u",
     "TryAmplitude": "d",
+    "Step": "i",
+    "SetPower": "bu",
+    "FadeToIdle": "u",
 }
 _START_PATIENCE_S = 60
 

@@ -81,13 +81,20 @@ class OnRig(Target):
             "DimTo": light.dim,
             "Undim": lambda: light.dim(None),
             "Wake": light.wake,
+            "Step": lambda steps: light.step(steps, "dbus"),
+            "SetPower": lambda on, fade_ms: light.set_power(on, "dbus", fade_ms),
+            "FadeToIdle": light._go_idle,
         }[member](*arguments)
         await self.wait(0.001)
         return result
 
     async def set(self, name, key, value):
         light = self._rig.registry.backlights[name]
-        {"Power": light.set_power, "Auto": light.set_auto, "Balance": light.set_balance}[key](value)
+        {
+            "Power": lambda on: light.set_power(on, "dbus"),
+            "Auto": light.set_auto,
+            "Balance": light.set_balance,
+        }[key](value)
         await self.wait(0.001)
 
     async def leave(self):

@@ -30,10 +30,13 @@ class User:
         self.expected.request(panel, level, Range(began_s, self.target.now()), blanks)
         return True
 
-    async def power(self, panel, on):
-        self.note(panel.table.name, on)
-        during_s = await self.timed(self.target.set(panel.table.name, "Power", on))
-        if on and not panel.power:
+    async def power(self, panel, on, fade_ms=None):
+        self.note(name := panel.table.name, on, fade_ms)
+        if fade_ms is None:
+            during_s = await self.timed(self.target.set(name, "Power", on))
+        else:
+            during_s = await self.timed(self.target.call(name, "SetPower", on, fade_ms))
+        if on:
             panel.idleness.rouse(during_s)
         panel.power = on
 
