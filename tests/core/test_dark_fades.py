@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.boards import HEADSET, MP3022, MP3309C, MP3312L, MP3314A, MP3318, STROBE, board
+from tests.core import abuse
 from wledd.core.caps import Cap
 from wledd.core.refusals import InvalidRequest
 from wledd.core.request import AUTO
@@ -201,3 +202,16 @@ async def test_a_fade_that_is_too_long_changes_nothing(rig):
     with pytest.raises(InvalidRequest, match="0 to 600000"):
         light.set_power(False, "dbus", 600_001)
     assert light.power
+
+
+@pytest.mark.parametrize("name", [name for name in abuse.BOARDS if "slow" not in name])
+async def test_every_board_of_the_soak_is_half_lit_half_way(rig, name):
+    case = abuse.BOARDS[name]
+    vars(rig.sim).update(case.quirks)
+    light = await rig.start(board(*case.chips, **case.settings | {"curve": "linear"} | FULL))
+    await rig.wait(2)
+    half, full = approx(case.full_ma / 2, rel=0.15), rig.ma
+    light.set_power(False, "dbus", 4000)
+    assert [*await samples(rig, 1, 2), *await samples(rig, 1, 2.1)] == [half, 0]
+    light.set_power(True, "dbus", 4000)
+    assert [*await samples(rig, 1, 2), *await samples(rig, 1, 2.1)] == [half, full]
