@@ -182,8 +182,18 @@ async def test_on_shows_a_fade_that_was_asked_for_while_off_from_dark(rig, later
 
 async def test_on_with_a_fade_leaves_a_lit_panel_alone(rig):
     light = await rig.start(board(**FULL))
+    light.dim(500, 0)
     light.set_power(True, "dbus", 4000)
-    assert await samples(rig, 2) == near(20, 20)
+    assert await samples(rig, 1) == near(10)
+    light.dim(None)
+    assert await samples(rig, 1) == near(20)
+
+
+async def test_a_daemon_that_stops_in_a_fade_out_leaves_it_dark(rig):
+    light = await rig.start(board(**FULL))
+    light.set_power(False, "dbus", 60_000)
+    await rig.stop()
+    assert await samples(rig, 1) == [0]
 
 
 @pytest.mark.parametrize("how", ["reload", "restart"])

@@ -57,14 +57,18 @@ def test_fades_to_dark_and_back(daemon, command, word):
     eventually(lambda: 0 < daemon.get("ActualBrightness") < 500)
 
 
-def test_lux_is_current_only_while_it_is_read(daemon):
-    daemon.start(board(ambient={"sensor": "als"}))
+def test_lux_is_current_only_while_it_is_read(daemon, folder):
+    (sensor := folder / "lux").write_text("100")
+    daemon.start(board(ambient={"sensor": str(sensor)}))
     assert daemon.get("HasLightSensor")
     for stop, start in ((["off"], ["on"]), (["auto", "off"], ["auto", "on"])):
         daemon.becomes("LuxIsCurrent", True)
         daemon.ctl(*stop)
         assert daemon.get("LuxIsCurrent") is False
         daemon.ctl(*start)
+    daemon.becomes("LuxIsCurrent", True)
+    sensor.unlink()
+    daemon.becomes("LuxIsCurrent", False)
 
 
 def test_keep_awake_says_what_still_keeps_it_dark(running):

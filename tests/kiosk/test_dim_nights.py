@@ -54,6 +54,14 @@ async def test_a_lift_shows_no_more_than_brightness_or_another_periods_cap(rig, 
     assert await percent(rig) == 25
 
 
+async def test_the_light_does_not_rise_between_two_periods(rig, start):
+    periods = DIM | {"until": "23:30"}, LIFTED | {"from": "23:30"}
+    light = await start(panel(*periods, limit_fade_ms=0))
+    positions = []
+    light.changed.listen(lambda: positions.append(light.position))
+    assert (await percent(rig, 3600), max(positions)) == (10, 200)
+
+
 async def test_keep_awake_lifts_it_too(rig, start):
     light = await start(panel(LIFTED))
     light.keep_awake("doorbell", True)

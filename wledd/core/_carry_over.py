@@ -55,7 +55,6 @@ class CarryOver:
         memory.overridden &= settings.dark_reasons
         memory.idle_s = memory.idle_s if settings.idle else 0.0
         memory.sent_idle &= settings.idle is not None
-        memory.night_step = memory.night_step if settings.schedule else None
         memory.battery = memory.battery if settings.battery else None
         memory.mirror_down = memory.mirror_down if settings.mirror else 0
         memory.mirrors = {k: v for k, v in memory.mirrors.items() if k == settings.mirror}
