@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.boards import HEADSET, MP3022, MP3309C, MP3312L, MP3314A, MP3318, STROBE, board
+from tests.boards import HEADSET, MP3022, MP3309C, MP3312L, MP3314A, MP3318, STROBE, WIDTH, board
 from tests.core import abuse
 from wledd.core.caps import Cap
 from wledd.core.refusals import InvalidRequest
@@ -225,3 +225,65 @@ async def test_every_board_of_the_soak_is_half_lit_half_way(rig, name):
     assert [*await samples(rig, 1, 2), *await samples(rig, 1, 2.1)] == [half, 0]
     light.set_power(True, "dbus", 4000)
     assert [*await samples(rig, 1, 2), *await samples(rig, 1, 2.1)] == [half, full]
+
+
+@pytest.mark.parametrize("chip", [MP3318, MP3309C, MP3314A], ids=lambda chip: chip["model"])
+@pytest.mark.parametrize("fault", ["over-temperature", "a brown-out"])
+async def test_a_chip_that_fails_in_a_fade_out_does_not_light_again(rig, chip, fault):
+    light = await rig.start(board(chip, **FULL))
+    await rig.wait(2)
+    light.set_power(False, "dbus", 60_000)
+    rig.model.inject(fault, True) if fault in rig.model.faults else rig.model.power_loss()
+    await rig.wait(3)
+    rig.model.clear()
+    assert (await samples(rig, 5, 3), light.status.fading_out) == ([0] * 5, False)
+
+
+@pytest.mark.parametrize("turns_back", [False, True])
+async def test_a_width_does_not_brighten_as_heat_lifts_in_a_fade_out(rig, turns_back):
+    light = await rig.start(board(MP3314A, strobe=WIDTH, mirror="dsi", **FULL))
+    light.set_cap("heat", Cap(200, "thermal", protective=True))
+    await rig.wait(5)
+    light.set_power(False, "dbus", 10_000)
+    light.set_cap("heat", None)
+    down = await samples(rig, 5 if turns_back else 11)
+    assert down == sorted(down, reverse=True) and down[0] < 0.8
+    light.set_power(True, "dbus")
+    assert await samples(rig, 1) == near(4)
+
+
+async def test_a_fade_that_was_asked_under_a_lid_does_not_wait_for_it_to_open(rig):
+    light = await rig.start(board(presence={"switch": "lid", "delay_ms": 0}, **FULL))
+    rig.screen.set_present(False)
+    light.set_power(True, "dbus", 600_000)
+    await rig.wait(5)
+    rig.screen.set_present(True)
+    assert await samples(rig, 1) == near(20)
+
+
+@pytest.mark.parametrize(
+    ("take_over", "ma"),
+    [
+        (lambda light: light.set_power(True, "dbus"), 20),
+        (lambda light: light.set_power(True, "dbus", 2000), 10),
+        (lambda light: light.set_brightness(1000, "selftest", 0), 20),
+    ],
+)
+async def test_on_or_a_self_test_takes_over_from_a_slow_fade_in(rig, take_over, ma):
+    light = await rig.start(board(**FULL))
+    light.set_power(False)
+    light.set_power(True, "dbus", 600_000)
+    await rig.wait(3)
+    take_over(light)
+    assert await samples(rig, 1) == near(ma)
+
+
+async def test_the_history_has_a_fade_off_once(rig):
+    light = await rig.start(board())
+    light.set_power(False, "dbus", 500)
+    await rig.wait(2)
+    light.set_power(True, "dbus")
+    await rig.wait(2)
+    assert [entry[3] for entry in light.memory.timeline.entries if entry[2] == "dark"] == [
+        "power"
+    ] * 2

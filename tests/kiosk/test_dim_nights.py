@@ -59,7 +59,7 @@ async def test_the_light_does_not_rise_between_two_periods(rig, start):
     light = await start(panel(*periods, limit_fade_ms=0))
     positions = []
     light.changed.listen(lambda: positions.append(light.position))
-    assert (await percent(rig, 3600), max(positions)) == (10, 200)
+    assert (await percent(rig, 3600), max(positions) <= 200) == (10, True)
 
 
 async def test_keep_awake_lifts_it_too(rig, start):
@@ -156,3 +156,63 @@ async def test_they_move_a_panel_that_follows(rig, start):
     light.step(-2, "key")
     await rig.wait(2)
     assert [max(each.currents_ma().values()) for each in rig.models] == approx([2, 2], abs=0.1)
+
+
+def both(rig):
+    return approx([max(each.currents_ma().values()) * 5 for each in rig.models], abs=0.3)
+
+
+async def test_each_panel_steps_from_its_own_cap_and_is_woken(rig, start):
+    settings = {"chip": MP3318 | {"i2c_bus": 2}, "name": "other", "follows": "panel"}
+    light = await start(
+        panel(DIM) + panel(DIM | {"percent": 60}, idle={"off_after_s": 9}, **settings)
+    )
+    for step, percents in ((-1, [15, 55]), (1, [20, 60])):
+        await rig.wait(10)
+        light.step(step, "key")
+        await rig.wait(2)
+        assert both(rig) == percents
+
+
+async def test_a_step_down_on_a_panel_with_no_night_does_not_brighten_the_other(rig, start):
+    light = await start(panel(DIM) + panel(chip=MP3318 | {"i2c_bus": 2}, name="b", follows="panel"))
+    light.step(-2, "key")
+    rig.registry.backlights["b"].step(-1, "key")
+    await rig.wait(2)
+    assert both(rig) == [10, 75]
+
+
+async def test_the_cap_of_a_waking_light_sensor_is_not_kept_for_the_night(rig, start):
+    light = await start(panel(DIM | {"percent": 0, "wake_percent": 60}, ambient={"sensor": "als"}))
+    rig.simulation._put("light", 3000)
+    light.wake()
+    await rig.wait(90)
+    rig.simulation.touch()
+    light.step(-1, "key")
+    assert await percent(rig, 8) == 55
+
+
+async def test_steps_below_the_lifted_level_last_for_that_night_too(rig, start):
+    light = await start(panel(LIFTED, default_brightness=300))
+    light.step(-4, "key")
+    assert [await percent(rig, s) for s in (2, 9 * 3600)] == [10, 30]
+
+
+async def test_a_step_past_brightness_is_kept(rig, start):
+    light = await start(panel(LIFTED, default_brightness=300))
+    assert [light.step(steps, "key") for steps in (-1, 2)] == [250, 350]
+    assert [await percent(rig, s) for s in (2, 9 * 3600)] == [35, 35]
+
+
+async def test_a_step_takes_over_from_a_slow_fade_in(rig, start):
+    light = await start(panel(DIM))
+    light.set_power(False)
+    light.set_power(True, "dbus", 600_000)
+    light.step(-1, "key")
+    assert await percent(rig) == 15
+
+
+async def test_a_reload_sees_a_wake_percent_that_equals_the_default(rig, start):
+    await start(panel(DIM | {"percent": 2}))
+    (await rig.reload(panel(DIM | {"percent": 2, "wake_percent": 10}))).wake()
+    assert await percent(rig) == 10

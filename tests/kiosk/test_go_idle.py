@@ -89,6 +89,7 @@ async def test_a_slow_fade_behind_a_blank_screen_does_not_keep_it_dim_later(rig)
     rig.screen.set_on(False)
     await rig.wait(2)
     light.set_brightness(300, "dbus", 600_000)
+    await rig.wait(2)
     rig.screen.set_on(True)
     assert await after(rig, 1) == FULL
 
@@ -123,3 +124,20 @@ async def test_someone_who_arrives_after_a_wake_in_an_empty_room_still_wakes_it(
     assert [await after(rig, s) for s in (1, 40)] == [FULL, 0]
     rig.screen.set_present(True)
     assert await after(rig, 0.5) == FULL
+
+
+async def test_a_fade_that_a_touch_has_passed_over_does_not_come_back(rig):
+    light = await rig.start(board(idle=QUIET))
+    light._go_idle(0)
+    light.set_brightness(300, "dbus", 600_000)
+    rig.simulation.touch()
+    light._go_idle(0)
+    light.set_power(True, "dbus")
+    assert await after(rig, 1) == FULL
+
+
+async def test_going_idle_does_not_prolong_a_fade_off(rig):
+    light = await rig.start(board(idle={}))
+    light.set_power(False, "dbus", 2000)
+    light._go_idle(60_000)
+    assert [await after(rig, s) for s in (1, 1.1)] == [approx(3, abs=0.1), 0]

@@ -1,9 +1,13 @@
 """Fades into the dark and out of it. Without one, a reason darkens and lights at once."""
 
 import asyncio
+import math
 from collections.abc import Callable
 
 from wledd.core.memory import Memory
+
+# Watchers rest while the light is off, so a reason of theirs may outlast `on` by one look.
+_FADE_IN_WAITS_S = 1.0
 
 
 class DarkFades:
@@ -17,9 +21,12 @@ class DarkFades:
         self._memory = memory
         self._on_faded_out = on_faded_out
         self._loop = asyncio.get_running_loop()
+        self._was_dark = False
         self._put_off: set[str] = set()
-        self._timer: asyncio.TimerHandle | None = None
-        self._fade_in_ends_s = 0.0
+        self._fade_out_timer: asyncio.TimerHandle | None = None
+        self._fade_in_asked_s = self._fade_in_ends_s = -math.inf
+        self._unseen_fade_ends_s = -math.inf
+        """When the fade of a request that was made in the dark would end."""
 
     @property
     def fading_out(self) -> bool:
@@ -31,41 +38,72 @@ class DarkFades:
         """The reason for which the chips are off at this moment, or ""."""
         return "" if self.fading_out else self._memory.dark_reason
 
-    @property
-    def fade_in_left_s(self) -> float:
-        """Nothing but a user's request brings the light up to its level sooner than this."""
-        return max(0.0, self._fade_in_ends_s - self._loop.time())
+    def follow_reasons(self) -> bool:
+        """Catch up with the reasons to be dark. Return whether a fade from dark begins now."""
+        was_dark, self._was_dark = self._was_dark, bool(self.dark_reason)
+        if self.dark_reason:
+            self.end_fade_out()
+            if not was_dark:
+                self.fade_in(0)
+        elif was_dark:
+            self._unseen_fade_ends_s = -math.inf
+            if self._loop.time() > self._fade_in_asked_s + _FADE_IN_WAITS_S:
+                # Something else has lit it, for someone who wants to see.
+                self.fade_in(0)
+            return self.fade_in_left_s > 0
+        return False
+
+    # Out.
+
+    def fade_out(self, reason: str, duration_s: float) -> float:
+        """Put off a reason's darkness. Return for how long, since a fade out is never prolonged."""
+        if self._fade_out_timer:
+            duration_s = min(duration_s, self._fade_out_timer.when() - self._loop.time())
+            self._fade_out_timer.cancel()
+        self._put_off.add(reason)
+        self._fade_out_timer = self._loop.call_later(duration_s, self.finish_fade_out, reason)
+        self.fade_in(0)
+        return max(0.0, duration_s)
 
     def is_put_off(self, reason: str) -> bool:
         return reason in self._put_off
-
-    def fade_out(self, reason: str, duration_s: float) -> None:
-        """Put off a reason's darkness for this long, and with it any that is put off already."""
-        self._stop_timer()
-        self._put_off.add(reason)
-        self._timer = self._loop.call_later(duration_s, self._finish, reason)
-        self.fade_in(0)
 
     def forget(self, reason: str) -> None:
         """Put off this reason no longer: it has been withdrawn, or given again with no fade."""
         self._put_off.discard(reason)
         if not self._put_off:
-            self._stop_timer()
+            self.end_fade_out()
 
     def end_fade_out(self) -> None:
-        """Let every reason darken from now on."""
+        """Let every reason darken from the next frame on."""
         self._put_off.clear()
-        self._stop_timer()
+        if self._fade_out_timer:
+            self._fade_out_timer.cancel()
+        self._fade_out_timer = None
+
+    def finish_fade_out(self, cause: str) -> None:
+        """End it, and have the dark drawn."""
+        self.end_fade_out()
+        self._on_faded_out(cause)
+
+    # In.
 
     def fade_in(self, duration_s: float) -> None:
         """Have the light reach its level no sooner than this. 0 ends a fade in."""
-        self._fade_in_ends_s = self._loop.time() + duration_s
+        self._fade_in_asked_s = self._loop.time()
+        self._fade_in_ends_s = self._fade_in_asked_s + duration_s
 
-    def _finish(self, reason: str) -> None:
-        self.end_fade_out()
-        self._on_faded_out(reason)
+    @property
+    def fade_in_left_s(self) -> float:
+        return max(0.0, self._fade_in_ends_s - self._loop.time())
 
-    def _stop_timer(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer = None
+    def note_request(self, fade_ms: int) -> None:
+        """A request takes over from a fade in. In the dark, the fade that it names waits unseen."""
+        self.fade_in(0)
+        in_the_dark = bool(self._memory.standing)
+        self._unseen_fade_ends_s = self._loop.time() + fade_ms / 1000 if in_the_dark else -math.inf
+
+    @property
+    def unseen_fade_left_ms(self) -> int:
+        """What is left of that fade. Switching on, with no fade of its own, shows it."""
+        return round(max(0.0, self._unseen_fade_ends_s - self._loop.time()) * 1000)

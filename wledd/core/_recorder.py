@@ -96,7 +96,7 @@ class Recorder:
     def _on_status(self, status: Status) -> None:
         """Record "fault" and "zero", which the status shows only while there is no other reason."""
         old, new = self._dark_without_a_reason, status.dark_reason
-        if old != new and self.light.lit:
+        if old != new and not self.light.memory.standing:
             self._dark_without_a_reason = new
             if old:
                 self._add("dark", old, True, False)

@@ -8,7 +8,7 @@ from wledd.base.events import Event
 from wledd.chips.settings import ChipSettings
 from wledd.core._causes import Cause, is_users
 from wledd.core._levels import cap_of, level_of, share_of
-from wledd.core._steps import PassingCap, stepped_level
+from wledd.core._steps import PassingCap, Steps, stepped_level
 from wledd.core.caps import Cap as Cap
 from wledd.core.caps import Caps
 from wledd.core.derating import Derating
@@ -96,8 +96,8 @@ class Backlight(OldBacklight):
         self._switched_on: Event[int] = Event()
         """Fires, with the fade, when a user switches it on, even if it is on already."""
 
-        self._passing_cap_stepped: Event[int, int] = Event()
-        """Fires when a step has moved `_passing_cap`, with the level and the fade."""
+        self._passing_cap_stepped: Event[Steps] = Event()
+        """Fires when steps have gone to `_passing_cap`, and made no request."""
 
         self._passing_cap: PassingCap | None = None
         """The schedule's watcher sets this for as long as its cap is one that will lift."""
@@ -108,9 +108,6 @@ class Backlight(OldBacklight):
         self._lux_is_current = False
         self._loop = asyncio.get_running_loop()
         self._power_cause = ""
-        self._unseen_fade_ends_s = 0.0
-        """When a fade that a user asked for in the dark would end."""
-
         self._last_request_was_auto = False
         self._request_ends_s = 0.0
         self._derating = Derating(name, self.scale, self._set_derating, self.memory)
@@ -197,10 +194,9 @@ class Backlight(OldBacklight):
         self.brightness = value
         self._last_request_was_auto = cause == Cause.AUTO
         self._request_ends_s = self._loop.time() + (fade_ms / 1000 if self.lit else 0)
+        if cause != Cause.AUTO:
+            self.renderer._dark_fades.note_request(named_fade_ms)
         if is_users(cause):
-            unseen_s = named_fade_ms / 1000 if self.memory.standing else 0
-            self._unseen_fade_ends_s = self._loop.time() + unseen_s
-            self.renderer._dark_fades.fade_in(0)
             self.dim(None, fade_ms)
         self.renderer.move(cause, fade_ms)
         self.asked.emit(Request(value, previous, cause, fade_ms, stepped))
@@ -211,38 +207,46 @@ class Backlight(OldBacklight):
 
     def step(self, steps: int, cause: Cause, fade_ms: int | None = None) -> int:
         """Go so many key steps up, or down if negative. Return the level reached."""
-        return self._step(steps, None, cause, fade_ms)
+        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
+        return self._step(Steps(steps, fade_ms), cause)
 
     def adjust(self, change: int, cause: Cause) -> int:
         """Take one step of any size. Return the level reached."""
-        return self._step((change > 0) - (change < 0), abs(change), cause, None)
+        direction = (change > 0) - (change < 0)
+        return self._step(Steps(direction, self.settings.fade_ms, abs(change)), cause)
 
-    def _step(self, steps: int, size: int | None, cause: Cause, fade_ms: int | None) -> int:
-        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
-        # During one of auto's slow fades, the user is judging what is on the screen.
-        fading = self._last_request_was_auto and self._request_left_ms() > 0
-        from_shown = fading and not any(cap.held for cap in self.caps.values())
-        start = round(self.position) if from_shown else self.brightness
-        if passing := self._passing_cap_in_the_way:
-            start = min(start, passing.level)
-        origin, value = stepped_level(self.scale, self.caps, start, steps, size)
-        reached = None
-        if passing and value <= self.brightness:
-            if value != origin:
-                passing.move_to(value, fade_ms)
-                self._passing_cap_stepped.emit(value, fade_ms)
-            reached = value
-        elif value != origin or (steps > 0 and self.brightness < origin):
-            self.set_brightness(value, cause, fade_ms, stepped=True)
+    def _step(self, steps: Steps, cause: Cause) -> int:
+        reached = self._step_passing_cap(steps)
+        if reached is None:
+            origin, value = stepped_level(self.scale, self._step_start, steps, self.caps.top_step)
+            if value != origin or (steps.number > 0 and self.brightness < origin):
+                self.set_brightness(value, cause, steps.fade_ms, stepped=True)
+        elif reached > self.brightness:
+            self.set_brightness(reached, cause, steps.fade_ms, stepped=True)
+        else:
+            self._passing_cap_stepped.emit(steps)
         self.dim(None, self.settings.fade_ms)
         self.wake(())
         return self.brightness if reached is None else reached
 
-    @property
-    def _passing_cap_in_the_way(self) -> PassingCap | None:
-        """`_passing_cap`, if it holds the light below `Brightness`."""
+    def _step_passing_cap(self, steps: Steps) -> int | None:
+        """If `_passing_cap` holds the light below `Brightness`, move it, and return its level."""
         cap = self._passing_cap
-        return cap if cap and cap.level < self.brightness else None
+        if not cap or cap.resting_level >= self.brightness:
+            return None
+        start = min(self._step_start, cap.level)
+        origin, value = stepped_level(self.scale, start, steps, self.caps._top_passing_step)
+        if value != origin:
+            self.renderer._dark_fades.fade_in(0)
+            cap.move_to(value, steps.fade_ms)
+        return value
+
+    @property
+    def _step_start(self) -> int:
+        # During one of auto's slow fades, the user is judging what is on the screen.
+        fading = self._last_request_was_auto and self._request_left_ms() > 0
+        from_shown = fading and not any(cap.held for cap in self.caps.values())
+        return round(self.position) if from_shown else self.brightness
 
     def set_auto(self, on: bool) -> None:
         """Switch auto-brightness on or off."""
@@ -427,15 +431,13 @@ class Backlight(OldBacklight):
         With no `fade_ms` it is at once, unless a fade that was asked for in the dark has time left.
         """
         if fade_ms is None:
-            left_ms = round((self._unseen_fade_ends_s - self._loop.time()) * 1000)
-            fade_ms = max(0, left_ms) if on else 0
+            fade_ms = self.renderer._dark_fades.unseen_fade_left_ms if on else 0
         checked_fade(fade_ms)
         self._power_cause = str(cause or "")
-        self._unseen_fade_ends_s = 0.0
-        if on:
-            # Also if it is on already: the fade then waits for whatever keeps it dark.
-            self.renderer._prepare_to_light("power", fade_ms)
-        self.set_dark("power", not on, fade_ms=fade_ms)
+        if on and self.power:
+            self.renderer._switch_on_again(fade_ms)
+        else:
+            self.set_dark("power", not on, fade_ms=fade_ms)
         if on and cause and is_users(cause):
             self._switched_on.emit(fade_ms)
 
@@ -445,7 +447,7 @@ class Backlight(OldBacklight):
 
     @property
     def lit(self) -> bool:
-        """Whether no reason keeps it dark yet. A dark level or a fault still may."""
+        """Whether no reason has darkened it yet. A dark level or a fault still may."""
         return not self.renderer._dark_fades.dark_reason
 
     @property

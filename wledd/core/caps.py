@@ -26,6 +26,9 @@ class Cap(NamedTuple):
     until: float = 0.0
     """For the status: when it ends, in seconds since 1970, if that is known."""
 
+    brief: bool = False
+    """Lasts only until a sensor is believed, so a step that lasts all night ignores it."""
+
 
 class Caps(OldCaps, dict[Hashable, Cap]):
     """The caps in force, each under the key of whoever holds it."""
@@ -64,7 +67,15 @@ class Caps(OldCaps, dict[Hashable, Cap]):
     @property
     def top_step(self) -> int:
         """The highest level that a key or a step may reach."""
-        lasting = (cap for cap in self.values() if self.bounds_level(cap) and not cap.held)
+        return self._top_step_under(self.values())
+
+    @property
+    def _top_passing_step(self) -> int:
+        """The same for a step that moves a passing cap."""
+        return self._top_step_under(cap for cap in self.values() if not cap.brief)
+
+    def _top_step_under(self, caps: Iterable[Cap]) -> int:
+        lasting = (cap for cap in caps if self.bounds_level(cap) and not cap.held)
         return self._lowest_of(lasting).brightness
 
     def _lowest_of(self, caps: Iterable[Cap]) -> Cap:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from wledd.core._causes import Cause
-from wledd.core._levels import level_of, share_asked, share_of
+from wledd.core._levels import level_of, share_asked
+from wledd.core._steps import Steps
 from wledd.core.backlight import Backlight
 from wledd.core.request import Request
 
@@ -54,12 +55,14 @@ class Links:
             self._passing_on = False
 
 
-def _step_others(source: Backlight, group: _Group, level: int, fade_ms: int) -> None:
-    """A step under a night's cap is no request, and moves only those that are under one too."""
-    share = share_of(source.settings, level)
+def _step_others(source: Backlight, group: _Group, steps: Steps) -> None:
+    """Steps under a night's cap make no request, and move only those that are under one too."""
     for other in group:
-        if other is not source and (cap := other._passing_cap_in_the_way):
-            cap.move_to(max(level_of(other.settings, share), other.settings.lowest_lit), fade_ms)
+        if other is not source:
+            ratio = other.settings.max_brightness / source.settings.max_brightness
+            size = steps.size and max(1, round(steps.size * ratio))
+            other._step_passing_cap(steps._replace(size=size))
+            other.wake(())
 
 
 def _groups_of(backlights: Mapping[str, Backlight]) -> list[_Group]:

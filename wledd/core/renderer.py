@@ -59,9 +59,6 @@ class Renderer:
         self.flash_limit = FlashLimit(name, scale, self.supervisor.chips, memory, self.draw)
         self.guard = WidthGuard(scale)
         self._dark_fades = DarkFades(memory, self.move)
-        self._was_dark = False
-        """Whether the chips were to be off at the last `move`."""
-
         self._scale = scale
         self._caps = caps
         self._memory = memory
@@ -150,15 +147,11 @@ class Renderer:
         for chip in self.supervisor.chips:
             chip.set_screen(screen_on)
         fades = self._dark_fades
-        was_dark, self._was_dark = self._was_dark, bool(fades.dark_reason)
-        if fades.dark_reason:
-            fades.end_fade_out()
-            if not was_dark:
-                fades.fade_in(0)
-            self._jump()
-        elif was_dark and fades.fade_in_left_s:
+        if fades.follow_reasons():
             self._motion.jump(0)
             self._go(0)
+        elif fades.dark_reason:
+            self._jump()
         elif fade_ms is not None and not fades.fading_out:
             self._go(fade_ms / 1000)
         self.draw()
@@ -174,20 +167,36 @@ class Renderer:
         """This reason is about to be given. If there is light to fade, begin the fade."""
         fades = self._dark_fades
         if fade_ms and self._running and not (fades.dark_reason or self.awaited):
-            fades.fade_out(reason, fade_ms / 1000)
             self.take_from_runtime()
-            self._motion.go(0, self._loop.time(), fade_ms / 1000)
+            self._motion.go(0, self._loop.time(), fades.fade_out(reason, fade_ms / 1000))
         else:
             fades.forget(reason)
 
     def _prepare_to_light(self, reason: str, fade_ms: int) -> None:
         """This reason is about to be withdrawn. The light rises from the dark, or turns back."""
-        fades, standing = self._dark_fades, self._memory.standing
-        if fade_ms and standing:
+        fades = self._dark_fades
+        # With none, it leaves alone the fade of a reason that has only just been withdrawn.
+        if fade_ms:
             fades.fade_in(fade_ms / 1000)
-        if fades.fading_out and standing == {reason}:
-            self._go(0)
+        turns_back = fades.fading_out and self._memory.standing == {reason}
         fades.forget(reason)
+        if turns_back:
+            self._go(0)
+            self._move_guard(fade_ms)
+
+    def _switch_on_again(self, fade_ms: int) -> None:
+        """Give this fade to a fade in that is under way, or to one that is about to begin."""
+        fades = self._dark_fades
+        if self._memory.standing or fades.fade_in_left_s:
+            fades.fade_in(fade_ms / 1000)
+            self.move("power", 0)
+
+    def _move_guard(self, fade_ms: int) -> None:
+        """Bring the guard to the protective limit. While the light fades out, it only falls."""
+        limit, now_s = self._caps.protective_limit, self._loop.time()
+        if self._dark_fades.fading_out:
+            limit = min(limit, math.floor(self.guard.at(now_s)))
+        self.guard.go(limit, now_s, fade_ms / 1000)
 
     def leave_to_runtime(self, level: int) -> None:
         """A runtime has written this level's width. Leave it so until the runtime pauses.
@@ -229,7 +238,7 @@ class Renderer:
             fade_ms = 0
             if self.position > target:
                 self._motion.jump(target)
-        self.guard.go(caps.protective_limit, now_s, fade_ms / 1000)
+        self._move_guard(fade_ms)
         level = caps.level(cap) if cap and caps.bounds_level(cap) else None
         self._motion.set_ceiling(holder, level, now_s, fade_ms / 1000, bool(cap and cap.protective))
         reason = next(each.reason for each in (cap, old) if each)
@@ -266,7 +275,12 @@ class Renderer:
         self._motion.ramps = all(chip.runner.driver.ramping for chip in chips)
         troubled = any(chip.state is not State.READY for chip in chips)
         was_troubled, self._was_troubled = self._was_troubled, troubled
-        if troubled or was_troubled or not (self._has_drawn and self.flash_limit.obeyed):
+        if self._dark_fades.fading_out and (
+            troubled or was_troubled or any(chip._has_stopped_itself for chip in chips)
+        ):
+            # Or the light would come back with the chip, though it has been switched off.
+            self._dark_fades.finish_fade_out("recovery")
+        elif troubled or was_troubled or not (self._has_drawn and self.flash_limit.obeyed):
             self.draw()
         else:
             self.changed.emit()
@@ -349,4 +363,5 @@ class Renderer:
     def _jump(self) -> None:
         self.take_from_runtime()
         self._motion.jump(self._target())
+        self._move_guard(0)
         self.guard.jump()

@@ -116,7 +116,7 @@ class AutoBrightness(Sampler[float]):
             backlight.await_cap(self, waking.holds_light_back)
         if step.level is not None:
             backlight.set_brightness(step.level, AUTO, step.fade_ms)
-        cap = None if waking.cap is None else Cap(waking.cap, "waking")
+        cap = None if waking.cap is None else Cap(waking.cap, "waking", brief=True)
         backlight.set_cap(self, cap, step.fade_ms)
         backlight.await_cap(self, waking.holds_light_back)
         self._set_wait_timer(waking.wait_ends_s)

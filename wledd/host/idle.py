@@ -116,9 +116,7 @@ class Idle:
             undim_ms = backlight.settings.fade_ms if fade_ms is None else fade_ms
             backlight.set_cap(_REASON, None, undim_ms)
         if idle_s < self._off_s:
-            # If it stays dark, whoever lights it later wants to see at once.
-            lights_it = memory.standing == {_REASON}
-            backlight.set_dark(_REASON, False, fade_ms=(fade_ms or 0) if lights_it else 0)
+            backlight.set_dark(_REASON, False, fade_ms=fade_ms or 0)
         backlight.set_sensor_failed("input", self._locked_out or not self._could_see)
         state = (0.0, True) if idle_s == math.inf else (idle_s, False)
         if state != (memory.idle_s, memory.sent_idle):

@@ -82,7 +82,14 @@ class Night:
         self._read_clock(fade_ms=0)
 
     def _on_request(self, request: Request) -> None:
-        if is_users(request.cause) and self._backlight.memory.night_step:
+        """A request for a level ends the night's steps, and so does a step from below them."""
+        step = self._backlight.memory.night_step
+        if not (step and is_users(request.cause)):
+            return
+        # A step from above them was taken on a panel that is tied to this one.
+        if not request.stepped or request.previous <= level_of(
+            self._backlight.settings, step.share
+        ):
             self._remember(None)
             self._show(request.fade_ms)
 
@@ -136,8 +143,10 @@ class Night:
         top = self._level_of(found.woken_percent)
         step = backlight.memory.night_step
         stepped = min(top, level_of(backlight.settings, step.share)) if step else top
-        shown = stepped if awake else min(stepped, self._level_of(found.percent))
-        backlight._passing_cap = PassingCap(stepped, self._step_to) if found.lifts_at else None
+        resting = min(stepped, self._level_of(found.percent))
+        shown = stepped if awake else resting
+        passing = PassingCap(stepped, resting, self._step_to)
+        backlight._passing_cap = passing if found.lifts_at else None
         caps = {
             _REASON: Cap(top, _REASON, until=found.until) if found.woken_percent < 100 else None,
             _LOWER: Cap(shown, _REASON, held=True, until=found.until) if shown < top else None,

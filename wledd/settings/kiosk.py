@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from wledd.base.tables import Conflict, Number, Rule, Switch, Table, Text
 
@@ -126,9 +126,11 @@ class PeriodSettings(Table):
         30, description="How long input or `Wake` lights a dark period, or lifts a dim one."
     )
 
-    @property
-    def _can_be_woken(self) -> bool:
-        return not self.percent or "wake_percent" in self.model_fields_set
+    _can_be_woken: bool = PrivateAttr(False)
+    """Stored, since a reload compares what is stored, and would not see a default being given."""
+
+    def model_post_init(self, context: object) -> None:
+        self._can_be_woken = not self.percent or "wake_percent" in self.model_fields_set
 
     def conflicts(self) -> Iterator[Conflict]:
         if self.until_s == self.from_s:

@@ -27,11 +27,16 @@ def _hold_for_good(remote: Remote, bus: str | None, names: list[str]) -> None:
 
 
 def _hold_while_connected(remote: Remote, names: list[str]) -> None:
-    for _ in remote._new_lineups():
-        for name in names:
-            try:
-                remote.call(name, "KeepAwake")
-            except NotRunning:
-                break
-            except Failure as error:
-                print(f"wledctl: {name} is no longer kept awake: {error}", file=sys.stderr)
+    for _ in remote._starts_and_stops():
+        with suppress(NotRunning):
+            for name in names:
+                _hold(remote, name)
+
+
+def _hold(remote: Remote, name: str) -> None:
+    try:
+        remote.call(name, "KeepAwake")
+    except Failure as error:
+        # This raises if the daemon has only stopped, which needs no word.
+        remote.list_backlights()
+        print(f"wledctl: {name} is no longer kept awake: {error}", file=sys.stderr)

@@ -121,15 +121,13 @@ class Remote:
     def _board(self) -> str:
         return str(self._call(ROOT, f"{MANAGER}.GetBoard"))
 
-    def _new_lineups(self) -> Iterator[None]:
-        """Yield now, and whenever wledd starts, stops or reloads. Raise when the bus goes."""
+    def _starts_and_stops(self) -> Iterator[None]:
+        """Yield now, and whenever wledd starts or stops. Raise when the bus goes."""
         owner = MatchRule(type="signal", sender=message_bus.bus_name, member="NameOwnerChanged")
         owner.add_arg_condition(0, NAME)
-        reloaded = MatchRule(type="signal", sender=NAME, path=ROOT, member="PropertiesChanged")
         try:
-            with self._connection.filter(MatchRule(type="signal")) as news:
-                for rule in (owner, reloaded):
-                    self._connection.send_and_get_reply(message_bus.AddMatch(rule))
+            with self._connection.filter(owner) as news:
+                self._connection.send_and_get_reply(message_bus.AddMatch(owner))
                 while True:
                     yield
                     self._connection.recv_until_filtered(news)
