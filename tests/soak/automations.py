@@ -57,7 +57,8 @@ class Automations:
             self._user.note(steps := rng.choice([-3, -1, -1, 1, 2]))
             began_s = target.now()
             reached = await target.call(name, "Step", steps)
-            panel.idleness.rouse(Range(began_s, target.now()))
+            for each in self._expected.group_of(panel):
+                each.idleness.rouse(Range(began_s, target.now()))
             panel.dim = None
             status = await target.status(name)
             assert status["Limit"] <= reached <= most, f"{name}: reached {reached} in {status}"
