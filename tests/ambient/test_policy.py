@@ -1,7 +1,7 @@
 import math
 import random
 from collections import deque
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 
 import pytest
 from pytest import approx
@@ -33,9 +33,9 @@ def test_first_sample_moves_to_the_curve(lux, percent):
     [
         ([(50, 90)], 5000, 3),
         ([(800, 90), (0, 16)], 800, 3),
-        ([(250, 90)], 0, 7),
-        ([(4000, 90)], 300, 7),
-        ([(100, 90)], 170, 12),
+        ([(250, 90)], 0, 6),
+        ([(4000, 90)], 300, 6),
+        ([(100, 90)], 170, 6),
     ],
 )
 def test_a_lasting_change_is_followed_in_time(spacing_s, before, after, within_s):
@@ -106,7 +106,7 @@ def large_swings(room, light, seconds):
 
 @pytest.mark.parametrize(
     ("bright_s", "shade_s"),
-    [(1, 1), (2, 2), (3, 3), (3.3, 2.9), (5, 5), (7.5, 7.5), (8, 8), (3, 12), (11, 4), (2, 5)],
+    [(1, 1), (2, 2), (3, 3), (3.3, 2.9), (4.9, 4.8), (5, 5), (2, 5), (5, 2)],
 )
 @pytest.mark.parametrize(
     ("before", "bright", "shade", "noise"),
@@ -120,26 +120,128 @@ def test_a_rhythm_settles_between_its_levels(before, bright, shade, noise, brigh
     assert plain(shade) + 3 < room.percent < plain(bright) - 3
 
 
+@pytest.mark.parametrize(
+    ("bright_s", "shade_s"), [(5.1, 4), (6, 4), (8, 2), (11, 4), (4, 5.1), (4, 6), (2, 8), (3, 12)]
+)
+@pytest.mark.parametrize("before", [50, 10_000])
+def test_a_rhythm_that_lasts_on_one_side_settles_there(before, bright_s, shade_s):
+    room, light = Room(), by_turns(10_000, bright_s, 500, shade_s, noise=0.1)
+    room.light(before, 61)
+    assert large_swings(room, light, 120) <= 7
+    assert large_swings(room, light, 240) == 0
+    assert -10 <= plain(10_000 if bright_s > shade_s else 500) - room.percent <= 5
+
+
+@pytest.mark.parametrize("spacing_s", [0.1, 0.5, 0.503, 1])
+@pytest.mark.parametrize("seed", range(25))
+def test_light_of_any_shape_settles_if_its_period_is_up_to_ten_seconds(seed, spacing_s):
+    rng = random.Random(seed)
+    period_s = rng.choice([rng.uniform(2, 10), rng.uniform(8, 10), 10])
+    shade, span, duty = 10 ** rng.uniform(0, 3), 10 ** rng.uniform(0.7, 2), rng.uniform(0.1, 0.9)
+    shapes = {
+        "square": lambda phase: phase < duty,
+        "sine": lambda phase: math.sin(math.pi * phase) ** 2,
+        "rising": lambda phase: phase,
+        "falling": lambda phase: 1 - phase,
+    }
+    name = rng.choice(list(shapes))
+    # Such a stay is only now and then read as lasting, so the first time may come late.
+    barely_lasts = name == "square" and 5 < max(duty, 1 - duty) * period_s < 5 + spacing_s
+
+    def light(now_s):
+        return shade * (1 + span * shapes[name](now_s / period_s % 1)) * rng.gauss(1, 0.05)
+
+    room = Room(spacing_s)
+    room.light(10 ** rng.uniform(0, 4), 20)
+    room.light(light, 90)
+    assert large_swings(room, light, 120) <= (2 if barely_lasts else 0)
+
+
+def test_light_that_lasts_on_both_sides_is_followed_promptly():
+    room = Room()
+    room.light(by_turns(10_000, 7.5, 500, 7.5), 300)
+    for lux in [10_000, 500] * 3:
+        room.light(lux, 4.5)
+        assert room.percent == approx(plain(lux), abs=3)
+        room.light(lux, 3)
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_an_uneven_rhythm_settles_too(seed):
+@pytest.mark.parametrize(("longest_s", "most_swings"), [(5, 6), (6, 28)])
+def test_an_uneven_rhythm_settles_but_for_stays_that_last(seed, longest_s, most_swings):
     room, rng, swings = Room(), random.Random(seed), 0
     room.light(10_000, 60)
     while room.now_s < 660:
         for lux in 500, 10_000:
-            swings += large_swings(room, lux * rng.uniform(0.7, 1.4), rng.uniform(2, 6))
-    # Of about 150 turns. One unusually long stay may end the rhythm for a moment.
-    assert swings <= 8
+            swings += large_swings(room, lux * rng.uniform(0.7, 1.4), rng.uniform(2, longest_s))
+    # Of about 150 turns. With stays of up to 6 s, a quarter of them count as lasting light.
+    assert swings <= most_swings
 
 
 @pytest.mark.parametrize(
     ("half_s", "after", "within_s"),
-    [(3, 20, 5), (7.5, 20, 5), (3, 500, 8), (3, 10_000, 8), (7.5, 500, 14), (7.5, 10_000, 14)],
+    [(3, 20, 5), (7.5, 20, 5), *product([3, 5, 7.5], [500, 10_000], [5.5])],
 )
 def test_a_lasting_change_after_a_rhythm_is_followed(half_s, after, within_s):
     room = Room()
     room.light(by_turns(10_000, half_s, 500, half_s), 300)
     room.light(after, within_s)
     assert room.percent == approx(plain(after), abs=3)
+
+
+def test_a_lamp_that_came_and_went_does_not_delay_lasting_light():
+    room = Room()
+    room.light(5, 90)
+    for _ in range(2):
+        room.light(1000, 3)
+        room.light(5, 10)
+    room.light(600, 6 - room.spacing_s)
+    assert room.percent == approx(plain(600), abs=0.1)
+
+
+def any_lux(rng):
+    return 0 if rng.random() < 0.1 else 10 ** rng.uniform(-0.5, 4.5)
+
+
+def live_through_anything(room, rng):
+    """A few spells of steady light, rhythms, restless light, ramps and the user's choices."""
+    room.light(any_lux(rng), rng.uniform(1, 20))
+    for _ in range(rng.randint(1, 4)):
+        one, other = any_lux(rng), any_lux(rng)
+        kind = rng.choice(["steady", "rhythm", "rhythm", "restless", "ramp", "choice"])
+        if kind == "steady":
+            room.light(one, rng.uniform(0.5, 15))
+        elif kind == "rhythm":
+            light = by_turns(one, rng.uniform(1, 11), other, rng.uniform(1, 11), noise=0.05)
+            room.light(light, rng.uniform(15, 60))
+        elif kind == "restless":
+            for _ in range(rng.randint(3, 15)):
+                room.light(any_lux(rng), rng.uniform(0.5, 5))
+        elif kind == "ramp":
+            for step in range(20):
+                room.light(one + (other - one) * step / 20, 0.5)
+        else:
+            room.choose(rng.uniform(5, 100))
+
+
+@pytest.mark.parametrize(
+    ("spacing_s", "within_s", "histories"),
+    [(0.5, 6, 1000), (0.1, 6, 50), (0.4, 6.3, 100), (1, 7.5, 300), (2, 9.5, 300)],
+)
+def test_lasting_light_is_followed_whatever_came_before(spacing_s, within_s, histories):
+    for seed in range(histories):
+        room, rng = Room(spacing_s), random.Random(seed)
+        live_through_anything(room, rng)
+        lux = any_lux(rng)
+        # The worst case is light that changed just after a reading.
+        deadline_s = room.now_s - spacing_s + within_s
+        while room.now_s < deadline_s:
+            room.light(lux, spacing_s)
+        # And it stays followed.
+        for at_s in (deadline_s, *(room.now_s + spacing_s * (i + 1) for i in range(20))):
+            room.light(lux, at_s - room.now_s)
+            too_dim = room.policy.percent_for(lux) - room.fade.at(at_s)
+            assert -10 <= too_dim <= 5, f"seed {seed}"
 
 
 @pytest.mark.parametrize("spacing_s", [0.1, 0.5, 1])
@@ -212,6 +314,13 @@ def test_a_false_zero_held_by_a_slow_sensor_needs_patience():
     assert room.light(0, 10) + room.light(300, 60) == []
     room.light(0, 16)
     assert room.percent == 10
+
+
+def test_the_readings_on_both_edges_of_a_false_zero_are_not_lasting_light():
+    room = Room(zero_patience_s=11)
+    room.light(300, 60)
+    for lux, seconds in (20, 0.5), (0, 10), (20, 0.5), (300, 60):
+        assert room.light(lux, seconds) == []
 
 
 @every_spacing

@@ -16,6 +16,8 @@ from wledd.policy.rhythm import Rhythm
 __all__ = ["DEFAULT_CURVE", "SAMPLE_INTERVAL_S", "AmbientPolicy", "Move"]
 
 _FIRST_FADE_S = 0.5
+# What is left of 6 s, once light has taken 0.5 s to be read and 5 s to count as lasting.
+_OVERDUE_FADE_S = 0.5
 _LONGEST_GLINT_S = 1.0
 # A swing of this many points is a large one.
 _SWING = 10.0
@@ -59,7 +61,7 @@ class AmbientPolicy:
         self._lesson: _Lesson | None = None
         self._early_choice: float | None = None
         self._deaf_until_s = self._lit_s = -math.inf
-        self._move_next = False
+        self._move_next = self._rhythm_overruled = False
         self._now_s = self._percent = 0.0
         self.taught: Event[Point] = Event()
         """A choice has been learned, or moved to other light."""
@@ -94,19 +96,24 @@ class AmbientPolicy:
         if self._move_next:
             return self._return_to_curve(history)
         if lux <= 0 and now_s - self._lit_s < self._zero_patience_s:
+            self._rhythm.skip(now_s)
             return None
         was, now = self._percent_at(before), self._percent_at(light)
         self._rhythm.add(now_s, now)
         age_s = self._evidence.weigh(was - self._percent, now - self._percent, elapsed_s)
         aim = None if age_s is None else self._aim(history, now, age_s, elapsed_s)
+        overdue = self._rhythm.overdue_level(self._percent)
         if aim is not None or abs(now - self._percent) > _SWING:
-            mean = self._rhythm.mean_across(self._percent, now if aim is None else aim)
-            if mean is not None:
-                aim = mean if abs(mean - self._percent) > _SWING / 2 else None
+            aim = self._aim_in_rhythm(aim, now, overdue is not None)
+        # Neither wariness nor a rhythm may keep the screen from light that has lasted.
+        if overdue is not None:
+            further = max if overdue > self._percent else min
+            aim = overdue if aim is None else further(aim, overdue)
         if aim is None:
             return None
         self._evidence.spend(1 if aim > self._percent else -1)
-        return self._move_to(aim)
+        move = self._move_to(aim)
+        return move if overdue is None else move._replace(fade_s=_OVERDUE_FADE_S)
 
     def teach(self, percent: float) -> None:
         """The user chose this level in the present light."""
@@ -172,6 +179,18 @@ class AmbientPolicy:
         lasting = history.lasting(max(self._evidence.wait_s(side), _LONGEST_GLINT_S), side)
         aim = self._percent_at(side * min(side * typical, side * lasting))
         return aim if side * (aim - self._percent) > self._tuning.band else None
+
+    def _aim_in_rhythm(self, aim: float | None, now: float, is_overdue: bool) -> float | None:
+        """The same aim, unless the light comes and goes. Then its mean, or None to stay put."""
+        mean = self._rhythm.mean_across(self._percent, now if aim is None else aim)
+        if mean is None:
+            self._rhythm_overruled = False
+            return aim
+        # A rhythm that has had one lasting stay will have more, and each would undo a return.
+        self._rhythm_overruled |= is_overdue
+        if self._rhythm_overruled or abs(mean - self._percent) <= _SWING / 2:
+            return None
+        return mean
 
     def _return_to_curve(self, history: LightHistory) -> Move:
         move = self._move_to(self._percent_at(_present_light(history)))
