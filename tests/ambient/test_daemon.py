@@ -16,13 +16,23 @@ async def test_auto_is_on_by_default_and_follows_the_curve(rig, shine, auto):
     assert light.actual_brightness == approx(700, abs=30)
 
 
+@pytest.mark.parametrize("late_s", [0.01, 0.25, 0.49])
+async def test_lasting_light_after_a_lamp_that_came_and_went(rig, shine, auto, late_s):
+    light = await auto(5)
+    await rig.wait(30 + late_s)
+    for lux, seconds in [(1000, 3), (5, 10)] * 2 + [(600, 6)]:
+        shine(lux)
+        await rig.wait(seconds)
+    assert light.actual_brightness == approx(644, abs=30)
+
+
 async def test_darkness_never_means_off(rig, auto):
     """Clight 132, ubuntu-touch 1817."""
     await auto(0, {"curve": [[0, 0], [100, 100]]}, zero="off")
     assert rig.ma > 0
 
 
-@pytest.mark.parametrize("rubbish", ["", "nan", "inf", "-5", "1e12", "dark", None])
+@pytest.mark.parametrize("rubbish", ["", "nan", "inf", "-1", "-5", "1e12", "dark", None])
 async def test_a_failed_sensor_holds_the_level_is_reported_and_is_picked_up(
     rig, shine, auto, caplog, rubbish
 ):
@@ -119,9 +129,37 @@ async def test_a_sensor_that_returns_late_does_not_bring_an_old_choice_back(rig,
     assert (light.brightness, light.learned) == (250, ())
 
 
-async def test_patience_with_zeros_is_a_setting(rig, shine, auto):
+async def test_a_reading_just_under_zero_is_dark(rig, shine, auto):
+    """awtrix3 529."""
+    light = await auto(1000)
+    shine(-0.3)
+    await rig.wait(6)
+    assert (light.actual_brightness, light.lux, light.health) == (100, 0, "ok")
+
+
+async def test_a_screen_wakes_dim_on_a_reading_just_under_zero(rig, shine, auto):
+    (light := await auto(10_000)).set_power(False)
+    shine(-0.3)
+    await rig.wait(10)
+    light.set_power(True)
+    for _ in range(50):
+        await rig.wait(0.1)
+        assert light.actual_brightness <= 100
+    assert light.actual_brightness == 100
+
+
+async def test_noise_about_zero_is_followed_without_waiting_for_patience(rig, shine, auto):
+    light = await auto(1000, {"zero_patience_ms": 60_000})
+    for lux in [-0.3, 0.1] * 10:
+        shine(lux)
+        await rig.wait(0.5)
+    assert light.actual_brightness == approx(100, abs=10)
+
+
+@pytest.mark.parametrize("zero", [0, -0.3])
+async def test_patience_with_zeros_is_a_setting(rig, shine, auto, zero):
     light = await auto(1000, {"zero_patience_ms": 20_000})
-    shine(0)
+    shine(zero)
     await rig.wait(19)
     assert light.brightness == 700
     await rig.wait(6)

@@ -42,6 +42,29 @@ def test_iio_channels(put, tmp_path, files, lux):
         assert read_lux(sensor, tmp_path) == lux
 
 
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"in_illuminance_input": -0.3},
+        {"in_illuminance_input": "-0"},
+        {"in_illuminance_raw": -3, "in_illuminance_scale": 0.1},
+        {"in_illuminance_raw": 1, "in_illuminance_offset": -2},
+        {"in_illuminance_raw": 0, "in_illuminance_offset": -16, "in_illuminance_scale": 0.5},
+        {"lux": -0.999},
+    ],
+)
+def test_just_under_zero_is_dark(put, files):
+    # As text, since -0.0 == 0.0 but would be shown with its sign.
+    assert str(read_lux(put("als", **files))) == "0.0"
+
+
+@pytest.mark.parametrize("name", ["in_illuminance_input", "in_illuminance_raw", "lux"])
+@pytest.mark.parametrize("value", [-1, -1.5, -9999])
+def test_minus_one_and_below_is_no_reading(put, name, value):
+    with pytest.raises(SensorError, match=f"gives {value}, "):
+        read_lux(put("als", **{name: value}))
+
+
 def test_a_sensor_is_found_under_its_new_number(put, tmp_path):
     """illuminanced 13."""
     put(f"{IIO}0", name="als", in_illuminance_input=5)

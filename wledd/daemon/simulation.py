@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from wledd.base._lux import MOST_LUX, zero_if_dark
 from wledd.base.errors import UsageError
 from wledd.chips.settings import ChipSettings
 from wledd.config import Config
@@ -192,7 +193,7 @@ class Simulation(Platform):
         self.board.set_bus_present(self._title(backlight, chip), present)
 
     def _set_light(self, lux: float) -> None:
-        self._require("light", lux, 0, 1e6)
+        self._require("light", zero_if_dark(lux), 0, MOST_LUX)
         self._put("light", lux)
 
     def _set_temperature(self, celsius: float) -> None:

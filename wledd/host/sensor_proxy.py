@@ -7,6 +7,7 @@ from typing import Any
 
 from dbus_next.errors import DBusError
 
+from wledd.base._lux import MOST_LUX, zero_if_dark
 from wledd.dbus.connection import PROPERTIES
 from wledd.dbus.session import BusSession
 from wledd.host.sensors import SensorError
@@ -62,7 +63,7 @@ class SensorProxy:
         if not values.get("HasAmbientLight"):
             self._claimed_from = None
             raise SensorError("iio-sensor-proxy has no light sensor")
-        if not isinstance(level, float) or not 0 <= level <= 1e6:
+        if not isinstance(level, float) or not 0 <= (level := zero_if_dark(level)) <= MOST_LUX:
             raise SensorError(f"iio-sensor-proxy gives a level of {level}")
         if values.get("LightLevelUnit") == "vendor":
             return math.expm1(min(level, 100) / 100 * math.log1p(_VENDOR_TOP_LUX))

@@ -10,10 +10,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from wledd.base._lux import MOST_LUX, zero_if_dark
+
 SYSFS = Path("/sys")
 
-# Sunlight is about 100,000 lux.
-_MOST_LUX = 1e6
 # Best first. Colour sensors have no lux, and their unfiltered channel stands in for it.
 _LIGHT_CHANNELS = (
     r"in_illuminance\d*_input",
@@ -38,10 +38,12 @@ def read_lux(sensor: str, sysfs: Path = SYSFS) -> float:
     source = _iio_file(sensor, _LIGHT_CHANNELS, "light", sysfs)
     lux = _number(source)
     if source.name.endswith("_raw"):
-        lux = (lux + _calibration(source, "offset", 0)) * _calibration(source, "scale", 1)
-        # An offset can take a dark reading a little below zero.
-        lux = 0 if -1 < lux < 0 else lux
-    return _within(lux, 0, _MOST_LUX, source)
+        counts = lux + _calibration(source, "offset", 0)
+        # A sound count that only the offset takes below zero is darkness, however far below.
+        if counts < 0 <= lux:
+            counts = 0
+        lux = counts * _calibration(source, "scale", 1)
+    return _within(zero_if_dark(lux), 0, MOST_LUX, source)
 
 
 def read_proximity(sensor: str, sysfs: Path = SYSFS) -> float:
