@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import zipfile
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -80,6 +81,10 @@ def test_columns_can_be_named(read):
         ("", "no samples"),
         ("t_s,lux\n", "no samples below the header on line 1"),
         ("0,5\n2,6\n", "no header.*line 1"),
+        ("2023-05-08,15:03:00,21,500\n", "no header.*--lux-column"),
+        ("date,time,celsius\n2023-05-08,15:03:00,21\n", "no header.*--lux-column"),
+        ("2023-05-09,10:00:00,1\n2023-05-08,10:00:02,1\n", "line 2.*earlier"),
+        ("2023-05-08,10:00:00,1\n2023-05-08,2\n", "line 2: expected 3 values"),
         ("t_s,lux left,lux right\n0,1,2\n", "line 1.*--lux-column"),
         ("t_s,lux\n0,5\n\n2,dark\n", "line 4: lux 'dark' is not a number"),
         ("t_s,lux\n#DIV/0!,5\n2,5\n", "line 2.*not a number"),
@@ -156,6 +161,82 @@ def test_loggers_files_are_read_and_each_guess_is_said(name, options, times_s, l
     trace = traces.read_trace(Path(__file__).parent / "shapes" / name, tell=notes.append, **options)
     assert trace == (times_s, lux)
     assert said in "\n".join(notes) if said else not notes
+
+
+def test_just_under_zero_is_dark_and_minus_one_is_no_reading(tmp_path):
+    (path := tmp_path / "trace.csv").write_text("t_s,lux\n0,5\n1,-0.3\n2,-1\n3,-1.0\n4,-0.0\n")
+    notes = []
+    trace = traces.read_trace(path, tell=notes.append)
+    assert (trace.times_s, list(map(str, trace.lux))) == ([0, 1, 4], ["5.0", "0.0", "0.0"])
+    assert "skipped 2 rows with no reading" in notes[0]
+    assert "taking 1 row just under 0 lux as dark" in notes[1]
+
+
+# Three moments, 2 s and then a day and 2 s apart. The first step passes midnight.
+DATES_AND_CLOCKS = [
+    (["2023-05-08", "2023-05-09", "2023-05-10"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["2023-05-08", "2023-05-09", "2023-05-10"], ["23:59:58", "0:00:00", "0:00:02"]),
+    (["2023-05-08", "2023-05-09", "2023-05-10"], ["23:59:58.5Z", "00:00:00.5Z", "00:00:02.5Z"]),
+    (["2023/05/31", "2023/06/01", "2023/06/02"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["20231231", "20240101", "20240102"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["23/05/08", "23/05/09", "23/05/10"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["08.05.2023", "09.05.2023", "10.05.2023"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["08/05/2023", "09/05/2023", "10/05/2023"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["5/8/23", "5/9/23", "5/10/23"], ["11:59:58 PM", "12:00:00 AM", "12:00:02 AM"]),
+    (["08-May-23", "09-May-23", "10-May-23"], ["23:59:58", "00:00:00", "00:00:02"]),
+    (["8 May 2023", "9 May 2023", "10 May 2023"], ["23:59:58", "00:00:00", "00:00:02"]),
+]
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t", "|", " "])
+@pytest.mark.parametrize(("dates", "clocks"), DATES_AND_CLOCKS)
+def test_a_date_and_a_time_in_two_columns_need_no_header(read, separator, dates, clocks):
+    lines = [separator.join(row) for row in zip(dates, clocks, ["500", "0", "7.5"], strict=True)]
+    *time_columns, lux = (str(i + 1) for i in range(len(lines[0].split(separator))))
+    time_columns = [None, *time_columns[: -1 if clocks[0].endswith("M") else None]]
+    for time, lux_column in product(time_columns, [None, lux]):
+        trace = read("\n".join(lines), time=time, lux=lux_column)
+        assert trace == ([0, 2, 86404], [500, 0, 7.5]), (time, lux_column)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("23:59:58,2023-05-08,1.5\n00:00:00,2023-05-10,2\n", {}),
+        ("1.5,2023-05-08,23:59:58\n2,2023-05-10,00:00:00\n", {}),
+        ("2023-05-08T23:59:58,1.5\n2023-05-10T00:00:00,2\n", {}),
+        ("2023-05-08 23:59:58,1.5,\n2023-05-10 0:00:00,2,\n", {}),
+        ("08.05.2023 23:59:58,250 1,5\n10.05.2023 00:00:00,250 2\n", {}),
+        ("08.05.2023 23:59:58 1,5\n10.05.2023 00:00:00 2\n", {"time": "1", "lux": "3"}),
+        ("May 8, 2023,23:59:58,1.5\nMay 10, 2023,00:00:00,2\n", {}),
+        ("2023-05-08,23:59:56,NaN\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {}),
+        ("Hall,,\n\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {}),
+        ("2023-05-08,23:59:58,21,1.5\n2023-05-10,00:00:00,22,2\n", {"lux": "4"}),
+        ("2023-05-08,7,23:59:58,1.5\n2023-05-10,7,00:00:00,2\n", {"time": "3", "lux": "4"}),
+        ("Day,Time,Lux\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {}),
+        ("Date,Lux,Heure\n2023-05-08,1.5,23:59:58\n2023-05-10,2,00:00:00\n", {}),
+        ("Date,Heure,Lux\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {}),
+        ("Date,Time,Lux\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {"time": "Date"}),
+        ("a,b,c\n2023-05-08,23:59:58,1.5\n2023-05-10,00:00:00,2\n", {"time": "1", "lux": "3"}),
+    ],
+)
+def test_the_date_and_the_time_are_joined_wherever_they_stand(read, text, columns):
+    assert read(text, **columns) == ([0, 86402], [1.5, 2])
+
+
+def test_columns_that_were_found_by_their_looks_are_told(tmp_path):
+    (path := tmp_path / "trace.csv").write_text("2023-05-08,15:03:00,500\n2023-05-08,15:03:30,5\n")
+    notes = []
+    assert traces.read_trace(path, tell=notes.append) == ([0, 30], [500, 5])
+    assert notes == [
+        f"{path}: taking column 3 as lux",
+        f"{path}: taking columns 1 and 2 as the time",
+    ]
+
+
+def test_a_date_far_from_a_headed_time_is_about_something_else(read):
+    text = "time,lux,calibrated\n23:59:58,1,2023-01-01\n00:00:00,2,2023-01-01\n"
+    assert read(text).times_s == [0, 2]
 
 
 def test_milliseconds_within_the_second_are_added(read):

@@ -25,10 +25,12 @@ def seconds_of(cells: Sequence[str], tell: Callable[[str], None]) -> list[float]
         orders = ["day/month"]
     else:
         orders = ["day/month", "month/day"]
+        if re.match(r"\d\d[/-]\d\d[/-]\d\d\b", cells[0]):
+            orders.append("year/month/day")
     readings, errors = {}, []
     for order in orders:
         try:
-            readings[order] = _read(cells, day_first=order == "day/month")
+            readings[order] = _read(cells, order)
         except BadCell as error:
             errors.append(error)
     if not readings:
@@ -40,7 +42,8 @@ def seconds_of(cells: Sequence[str], tell: Callable[[str], None]) -> list[float]
     return readings[order]
 
 
-def _read(cells: Sequence[str], day_first: bool) -> list[float]:
+def _read(cells: Sequence[str], order: str) -> list[float]:
+    style = parser.parserinfo(dayfirst=order.startswith("day"), yearfirst=order.startswith("year"))
     zones: set[str | None] = set()
 
     def offset_s(name: str | None, offset_s: int | None) -> int:
@@ -50,7 +53,7 @@ def _read(cells: Sequence[str], day_first: bool) -> list[float]:
 
     @cache
     def hour_s(text: str) -> float:
-        moment = parser.parse(text, default=_UNSTATED, dayfirst=day_first, tzinfos=offset_s)
+        moment = parser.parse(text, style, default=_UNSTATED, tzinfos=offset_s)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
     times_s = []

@@ -3,8 +3,10 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
+from wledd.recordings._stamps import find_clock, stamp_columns
 from wledd.recordings.values import is_calendar
 
 __all__ = [
@@ -25,6 +27,7 @@ _HEADER_WITHIN_LINES = 200
 _LONGEST_HEADER = 10_000
 # A comment or a Markdown fence, but not a spreadsheet's #DIV/0!, #N/A or ####.
 NOTE = re.compile(r"```|#(?![A-Z/0]+[!?]$|N/A$|#+$)")
+_LUX = re.compile(r"[+-]?[.,]?\d+(?:[.,'\u2019\s]\d+)*(?:e[+-]?\d+)?(?: ?lu?x)?", re.I)
 
 # Words that mark a column, the surest first.
 _TIME_WORDS = (
@@ -125,6 +128,11 @@ def rows(
 def find_layout(lines: list[str], time_column: str | None, lux_column: str | None) -> Layout:
     """Titles and notes can mention time and light too, so take the best fit to the data."""
     candidates = list(_candidates(lines, time_column, lux_column))
+    # A column's number fits any line, so the first that it fits may be well into the data.
+    if not candidates or (time_column or "").isdecimal():
+        unheaded = _by_looks(lines, time_column, lux_column)
+        if unheaded and all(unheaded.line < layout.line for layout, _ in candidates):
+            return unheaded
     if not candidates:
         first = next((line for line in lines[:_HEADER_WITHIN_LINES] if line.strip()), None)
         if first is None:
@@ -146,7 +154,7 @@ def _candidates(
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1):
         line = line[:_LONGEST_HEADER].lstrip("#").strip(" ")
         for delimiter in [mark for mark in "\t;,|" if mark in line] or " ":
-            names = next(rows([line], delimiter, number - 1, strict=False))[1]
+            names = _cells(line, delimiter)
             time = _columns(names, time_column, _TIME_WORDS)
             lux = _columns(names, lux_column, LUX_WORDS)
             if not lux and lux_column is None and len(names) == 2:
@@ -160,9 +168,57 @@ def _candidates(
             )
             layout = Layout(number, delimiter, names, time[0], lux[0])
             if is_time(names[time[0]]) and time_column and time_column.isdecimal():
-                numbered = [f"column {i + 1}" for i in range(len(names))]
-                layout = layout._replace(line=number - 1, names=numbered, headed=False)
+                layout = _unheaded(number, delimiter, names, time[0], lux[0])
             yield layout, next(doubts, "")
+
+
+def _unheaded(number: int, delimiter: str, cells: list[str], time: int, lux: int) -> Layout:
+    """The layout of a file whose data starts with these cells, on the line with this number."""
+    names = [f"column {i + 1}" for i in range(len(cells))]
+    return Layout(number - 1, delimiter, names, time, lux, headed=False)
+
+
+def _by_looks(lines: list[str], time_column: str | None, lux_column: str | None) -> Layout | None:
+    """With no header, a time of day shows which column is the time. A lone other one is lux."""
+    if not all(asked is None or asked.isdecimal() for asked in (time_column, lux_column)):
+        return None
+    head = [line[:_LONGEST_HEADER].lstrip("#").strip(" ") for line in lines[:_HEADER_WITHIN_LINES]]
+    # Spaces come first, since the commas between them may be decimal marks.
+    for index, delimiter in product(range(len(head)), " \t;,|"):
+        cells = _cells(head[index], delimiter)
+        if not (columns := _time_and_lux(cells, time_column, lux_column)):
+            continue
+        time, lux = columns
+        above = [_cells(line, delimiter) for line in head[:index]]
+        # The first rows may have no reading.
+        while above and len(above[-1]) == len(cells) and find_clock(above[-1]) == time:
+            above.pop()
+        # A header that does not speak of light is over something else.
+        has_header = any(len(row) == len(cells) and row[time] and row[lux] for row in above)
+        if has_header and lux_column is None:
+            return None
+        return _unheaded(len(above) + 1, delimiter, cells, time, lux)
+    return None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(rows([line], delimiter, 0, strict=False))[1]
+
+
+def _time_and_lux(
+    cells: list[str], time_column: str | None, lux_column: str | None
+) -> tuple[int, int] | None:
+    """The two columns, if these cells are a row of data that leaves no doubt about them."""
+    clock = find_clock(cells)
+    if clock is None:
+        return None
+    stamp = stamp_columns(cells, clock, None, reach=len(cells))
+    if time_column is not None and int(time_column) - 1 not in stamp:
+        return None
+    others = [i for i, cell in enumerate(cells) if cell and i not in stamp]
+    if lux_column is not None:
+        others = [i for i in others if i == int(lux_column) - 1]
+    return (clock, others[0]) if len(others) == 1 and _LUX.fullmatch(cells[others[0]]) else None
 
 
 def _columns(names: Sequence[str], asked: str | None, ranks: Sequence[set[str]]) -> list[int]:

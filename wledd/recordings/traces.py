@@ -8,9 +8,11 @@ from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from wledd.base._lux import zero_if_dark
 from wledd.base.errors import UsageError
 from wledd.base.text import printable, read_text
 from wledd.recordings import values as trace_values
+from wledd.recordings._stamps import stamp_columns
 from wledd.recordings.layout import (
     LUX_IN,
     NOTE,
@@ -82,6 +84,8 @@ def read_trace(
             raise Unreadable(f"longer than the limit of {LIMIT_LINES:,} lines; split it")
         lines = text.split("\n")
         layout = find_layout(lines, time_column, lux_column)
+        if lux_column is None and not layout.headed:
+            note(f"taking {layout.names[layout.lux]} as lux")
         table = _read_table(lines, layout, note)
         if lux_column is None and table.lux_label.casefold() in ("value", "values"):
             note(f"taking {table.lux_label!r} as lux")
@@ -94,7 +98,6 @@ def read_trace(
 
 def _read_table(lines: list[str], layout: Layout, note: Tell) -> _Table:
     names, time, lux = layout.names, layout.time, layout.lux
-    date = layout.column("date", "datum")
     milliseconds = layout.column("ms", "msec", "millis", "millisecond", "milliseconds")
     # Beside a column that is named for light, "type" and "name" are about something else.
     vague = () if names_light(names[lux]) else ("type", "channel", "name")
@@ -102,7 +105,8 @@ def _read_table(lines: list[str], layout: Layout, note: Tell) -> _Table:
     body = _without_summaries(_body(lines, layout), time, note)
     if sensor is None and vague:
         sensor = _column_of_sensors([cells for _, cells in body], layout)
-    needed = max(time, lux, date or 0, milliseconds or 0, sensor or 0) + 1
+    stamp = _stamp(body, layout, note)
+    needed = max(*stamp, time, lux, milliseconds or 0, sensor or 0) + 1
     table = _Table([], names[time], names[lux])
     for number, cells in body:
         if len(cells) < needed or any(cells[len(names) :]):
@@ -113,14 +117,31 @@ def _read_table(lines: list[str], layout: Layout, note: Tell) -> _Table:
         if not table.rows and layout.holds_units(cells):
             table = _Table([], f"{names[time]} {cells[time]}", f"{names[lux]} {cells[lux]}")
             continue
-        when = cells[time][:_LONGEST_CELL]
-        if date is not None and ":" in when[:3]:
-            when = f"{cells[date][:_LONGEST_CELL]} {when}"
+        when = " ".join([cells[column][:_LONGEST_CELL] for column in stamp])
         others = ("" if column is None else cells[column] for column in (milliseconds, sensor))
         table.rows.append(_Row(number, when, cells[lux], *others))
     if not table.rows:
         raise Unreadable(f"no samples below the header on line {layout.line}")
     return table
+
+
+def _stamp(body: list[_Line], layout: Layout, note: Tell) -> list[int]:
+    """The columns that make up a row's time, since its date may stand apart from its clock."""
+    time = layout.time
+    timed = (cells for _, cells in body if time < len(cells) and not layout.holds_units(cells))
+    first = next(timed, None)
+    if first is None:
+        return [time]
+    date = layout.column("date", "datum")
+    if date is not None and ":" in first[time][:3]:
+        return [date, *stamp_columns(first, time, layout.lux, reach=0)]
+    # Under a header, a date further off would be named as one if it were the row's own.
+    neighbours_only = layout.headed and ":" in first[time][:3]
+    stamp = stamp_columns(first, time, layout.lux, reach=1 if neighbours_only else len(first))
+    if len(stamp) > 1:
+        *most, last = (str(column + 1) for column in sorted(stamp))
+        note(f"taking columns {', '.join(most)} and {last} as the time")
+    return stamp
 
 
 def _body(lines: list[str], layout: Layout) -> list[_Line]:
@@ -209,7 +230,7 @@ def _convert(table: _Table, usual_mark: str, time_unit: str | None, note: Tell) 
         times_s = _with_milliseconds(times_s, [row.milliseconds for row in table.rows])
         newest_first = _runs_backwards(times_s)
         label, cells = table.lux_label, lux_cells
-        lux = _lux(trace_values.numbers(lux_cells, lux_mark or time_mark, usual_mark), label)
+        lux = _lux(trace_values.numbers(lux_cells, lux_mark or time_mark, usual_mark), label, note)
     except BadCell as error:
         cell, line = cells[error.row][:_LONGEST_CELL], table.rows[error.row].line
         raise Unreadable(f"line {line}: {label} {cell!r} {error}") from None
@@ -292,9 +313,13 @@ def _runs_backwards(times_s: list[float]) -> bool:
     return backwards
 
 
-def _lux(values: list[float], label: str) -> list[float]:
+def _lux(values: list[float], label: str, note: Tell) -> list[float]:
     unit = next((LUX_IN[word] for word in words(label) if word in LUX_IN), 1.0)
-    for row, value in enumerate(values):
-        if not 0 <= value * unit < 1e12:
-            raise BadCell(row, "is negative" if value < 0 else "is too large for lux")
-    return [value * unit for value in values]
+    lux = [zero_if_dark(value * unit) for value in values]
+    for row, value in enumerate(lux):
+        if not 0 <= value < 1e12:
+            why = "is too negative to mean darkness" if value < 0 else "is too large for lux"
+            raise BadCell(row, why)
+    if under_zero := sum(value < 0 for value in values):
+        note(f"taking {_rows(under_zero)} just under 0 lux as dark")
+    return lux

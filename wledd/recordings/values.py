@@ -17,6 +17,7 @@ _GROUPED = {
 }
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+_LONE_HOUR = re.compile(r"(?<=[ T])(?=\d:)")
 _MONTH = r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
 _CALENDAR = re.compile(rf"\d:\d|^\d+([./-])\d+\1\d|^\d{{8}}T|{_MONTH}", re.I)
 
@@ -77,7 +78,7 @@ def _from_first(times_s: list[float]) -> list[float]:
 
 def _iso(cell: str) -> datetime | None:
     try:
-        return datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
+        return datetime.fromisoformat(_LONE_HOUR.sub("0", cell.upper().replace(" UTC", "Z")))
     except ValueError:
         return None
 
