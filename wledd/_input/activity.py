@@ -4,28 +4,26 @@ A device can be held by one reader only, so all backlights share this one.
 """
 
 import asyncio
-import fcntl
 import logging
 import os
-import struct
-from array import array
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from evdev.ecodes import ABS_MT_POSITION_X, EV_ABS, EV_KEY, EV_REL
 from evdev.eventio import EvdevError
 
-from wledd._input.devices import OpenDevices, capabilities, name_of
+from wledd._input.devices import INPUTS, OpenDevices, ask_only_for, capabilities, name_of
+from wledd._input.gamepad import Sticks, is_gamepad, split_axes
 from wledd._input.touch_screen import TouchScreen
 
 __all__ = ["Activity"]
 
 log = logging.getLogger(__name__)
 
-_SET_MASK = 0x40104593  # EVIOCSMASK
 # A device in use is looked at this often, however many events it sends. One that is held is looked
 # at sooner, to give it back before the next gesture.
 _REST_S, _HELD_REST_S = 0.5, 0.04
@@ -39,6 +37,7 @@ _LINGER_S = 0.5
 class _Device:
     name: str
     screen: TouchScreen
+    sticks: Sticks | None
     look: asyncio.TimerHandle | None = None
     wanted_at_s: float = 0.0
     refused: bool = False
@@ -134,40 +133,56 @@ class Activity(OpenDevices):
             capabilities(entry, "key")
             or capabilities(entry, "rel")
             or capabilities(entry, "abs") >> ABS_MT_POSITION_X & 1
+            or is_gamepad(entry)
         )
         return bool(used_by_hand and self._hearing(name_of(entry)))
 
     def _resync(self, node: str) -> None:
-        if opened := self._open.get(node):
+        if node in self._open:
             try:
-                screen = TouchScreen(opened)
-                # A switch, a lamp or a stick that drifts is no sign of anyone.
-                _ask_only_for(opened.fd, 1 << EV_KEY | 1 << EV_REL | screen.is_one << EV_ABS)
+                device = self.devices[node] = self._set_up(node)
             except OSError:
                 return self._drop(node)
-            device = self.devices[node] = _Device(opened.name, screen)
-            if screen.is_one and screen.is_keyboard:
-                told = "%s is a keyboard or a power button too, so its waking touch gets through"
-                log.warning(told, device.name)
+            if device.screen.is_one and device.screen.is_keyboard:
+                also = "a keyboard, a gamepad or a power button"
+                log.warning("%s is %s too, so its waking touch gets through", device.name, also)
             self._settle(node)
             self._rest(node)
         elif node in self.devices:
             device = self.devices.pop(node)
             if device.look:
                 device.look.cancel()
+            if device.sticks:
+                device.sticks.close()
         else:
             return None
         for listener in self._hearing(device.name):
             listener.on_devices()
         return None
 
+    def _set_up(self, node: str) -> _Device:
+        """Ask a new device for only those events that are a sign of someone, whatever they say."""
+        opened, gamepad = self._open[node], is_gamepad(INPUTS / node)
+        screen = TouchScreen(opened, gamepad)
+        digital, analog = split_axes(opened) if gamepad else ([], [])
+        types = [EV_KEY, EV_REL, EV_ABS] if screen.is_one or digital else [EV_KEY, EV_REL]
+        ask_only_for(opened.fd, types, digital)
+        # Any other kind of event may have come since it was opened.
+        self._drain(node)
+        on_move = partial(self._tell_of_input, opened.name)
+        sticks = Sticks(os.fsdecode(opened.path), analog, on_move) if analog else None
+        return _Device(opened.name, screen, sticks)
+
+    def _tell_of_input(self, name: str) -> None:
+        for listener in self._hearing(name):
+            listener.on_input()
+
     def _take_events(self, node: str) -> None:
         device = self.devices[node]
         screen, in_use = device.screen, self._drain(node) or device.screen.touched()
         if in_use:
             self._rest(node)
-            for listener in self._hearing(device.name):
-                listener.on_input()
+            self._tell_of_input(device.name)
         stuck = self._loop.time() > device.wanted_at_s + _STUCK_S
         if screen.held and not self._wanted(device) and (stuck or not in_use):
             # Without the right to write to it, the next gesture still comes.
@@ -197,8 +212,3 @@ class Activity(OpenDevices):
     def _look(self, node: str) -> None:
         self._loop.add_reader(self._open[node].fd, self._read, node)
         self._read(node)
-
-
-def _ask_only_for(descriptor: int, types: int) -> None:
-    mask = array("L", [types])
-    fcntl.ioctl(descriptor, _SET_MASK, struct.pack("IIQ", 0, mask.itemsize, mask.buffer_info()[0]))

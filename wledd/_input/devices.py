@@ -1,23 +1,35 @@
 """Finds input devices as they come and go."""
 
 import asyncio
+import fcntl
 import logging
 import struct
+from array import array
 from collections.abc import Collection
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from evdev import InputDevice, InputEvent
-from evdev.ecodes import EV_SYN, SYN_DROPPED
+from evdev.ecodes import EV_ABS, EV_SYN, SYN_DROPPED
 
 from wledd._input.uevents import Uevents
 
-__all__ = ["InputDevices", "OpenDevices", "capabilities", "name_of"]
+__all__ = [
+    "INPUTS",
+    "InputDevices",
+    "OpenDevices",
+    "ask_only_for",
+    "bits",
+    "capabilities",
+    "name_of",
+    "properties",
+]
 
 log = logging.getLogger(__name__)
 
-_INPUTS = Path("/sys/class/input")
+INPUTS = Path("/sys/class/input")
 _WORD_BITS = 8 * struct.calcsize("l")
+_SET_MASK = 0x40104593  # EVIOCSMASK
 # A new node gets its group from udev a moment after the kernel announces it.
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
 
@@ -28,14 +40,38 @@ def name_of(entry: Path) -> str:
 
 def capabilities(entry: Path, kind: str) -> int:
     """A bit for each code that the device has, of a kind such as "key" or "abs"."""
-    words = (entry / "device/capabilities" / kind).read_text().split()
+    return _read_bits(entry / "device/capabilities" / kind)
+
+
+def properties(entry: Path) -> int:
+    """A bit for each INPUT_PROP that the device has."""
+    return _read_bits(entry / "device/properties")
+
+
+def bits(*codes: int) -> int:
+    """A number with the bit of each of these codes set."""
+    return sum(1 << code for code in set(codes))
+
+
+def ask_only_for(descriptor: int, types: Collection[int], axes: Collection[int] = ()) -> None:
+    """Have the kernel send this reader only these types of event. `axes` narrows EV_ABS."""
+    # The mask of EV_SYN is that of the types.
+    for kind, codes in ((EV_ABS, axes), (EV_SYN, types)):
+        if codes:
+            mask = array("L", [bits(*codes)])
+            request = struct.pack("IIQ", kind, mask.itemsize, mask.buffer_info()[0])
+            fcntl.ioctl(descriptor, _SET_MASK, request)
+
+
+def _read_bits(file: Path) -> int:
+    words = file.read_text().split()
     return sum(int(word, 16) << _WORD_BITS * i for i, word in enumerate(reversed(words)))
 
 
 def _entries() -> list[Path] | None:
     """Each device's folder in sysfs, or None if they cannot be listed just now."""
     try:
-        return list(_INPUTS.glob("event*"))
+        return list(INPUTS.glob("event*"))
     except OSError:
         return None
 

@@ -21,14 +21,15 @@ _Values = dict[tuple[int, int], int]
 class TouchScreen:
     """Or a touchpad or a pen. It is asked for its state, so events that were lost do not matter."""
 
-    def __init__(self, device: "InputDevice[str]") -> None:
+    def __init__(self, device: "InputDevice[str]", is_gamepad: bool = False) -> None:
         self._device = device
         codes = device.capabilities(absinfo=False)
         self._axes, keys = set(codes.get(EV_ABS, ())), set(codes.get(EV_KEY, ()))
         # A game controller's many axes may run on, through this one, into those of multi-touch.
         multi = ecodes.ABS_MT_POSITION_X in self._axes and ABS_MT_SLOT - 1 not in self._axes
-        self.is_one = multi or bool(ecodes.ABS_X in self._axes and keys & _TOUCH_KEYS)
-        self.is_keyboard = bool(keys & _KEYBOARD_KEYS)
+        single = bool(ecodes.ABS_X in self._axes and keys & _TOUCH_KEYS)
+        self.is_one = (multi or single) and not is_gamepad
+        self.is_keyboard = bool(keys & _KEYBOARD_KEYS) or ecodes.BTN_GAMEPAD in keys
         slotted = multi and ABS_MT_SLOT in self._axes
         self._slots = device.absinfo(ABS_MT_SLOT).max + 1 if slotted else 0
         self._last_seen: tuple[int, _Values] | None = None
