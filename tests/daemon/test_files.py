@@ -49,7 +49,7 @@ def test_the_files_have_the_kernels_formats(device):
 def test_echo(running, device):
     run("sh", "-c", f"echo 900 > {device}/brightness; echo 1 > {device}/bl_power", check=True)
     running.becomes("Power", False)
-    eventually((device / "bl_power").read_text, "4\n")
+    eventually((device / "bl_power").read_text, "1\n")
     (device / "bl_power").write_text("0")
     eventually((device / "actual_brightness").read_text, "900\n")
     assert running.milliamps() == [18, 18]

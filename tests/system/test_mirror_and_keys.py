@@ -1,5 +1,6 @@
 """The kernel mirror, and brightness keys."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,31 @@ def test_a_device_that_comes_late_or_returns_gets_our_level(daemon, board, reque
     # This driver does not announce power.
     (device / "bl_power").write_text("4")
     wait_for(lambda: daemon.get("Power") is False)
+
+
+def test_bl_power_reads_back_as_the_kernels_own_does(
+    daemon, board, placeholder, ordinary_backlight
+):
+    daemon.start(board.panel_config('mirror = "wledd"'))
+    tree = Path("/run/wledd/backlight/panel")
+    for text in ("1", "-3", "0x10", "+010", "4294967295", "4294967296", "7", str(2**64), "0"):
+        with suppress(OSError):
+            (ordinary_backlight / "bl_power").write_text(text)
+        with (tree / "bl_power").open("a") as file:
+            file.write(f"{text}\n")
+        kernels = (ordinary_backlight / "bl_power").read_text()
+        wait_for(lambda: (tree / "bl_power").read_text() == kernels)  # noqa: B023
+    wait_for(lambda: daemon.get("Power") and read(placeholder, "bl_power") == 0)
+
+    toggle = ("sh", "-c", f"cd {placeholder}; echo $((1 - $(cat bl_power))) | tee -a bl_power")
+    run(*toggle, user="viewer")
+    wait_for(lambda: read(tree, "bl_power") == 4)
+    (tree / "bl_power").write_text("2\n")
+    daemon.systemctl("restart")
+    daemon.wait_on_bus()
+    assert (read(placeholder, "bl_power"), read(tree, "bl_power")) == (1, 2)
+    run(*toggle, user="viewer")
+    wait_for(lambda: daemon.get("Power"))
 
 
 def open_inputs(daemon):
