@@ -1,9 +1,12 @@
 """Scripts that were written for sysfs, run by real shells on the file tree."""
 
 import os
+import re
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -31,16 +34,17 @@ def shows(running, name, value):
 @contextmanager
 def paused(running):
     """Whatever is written meanwhile is found all at once, as on a busy machine."""
-    while True:
-        running.process.send_signal(signal.SIGSTOP)
-        os.waitpid(running.process.pid, os.WUNTRACED)
-        try:
-            # Stopped with a lease on a file, it would keep the script waiting.
-            for name in ("brightness", "bl_power"):
-                os.close(os.open(running.tree / "panel" / name, os.O_RDONLY | os.O_NONBLOCK))
-            break
-        except BlockingIOError:
-            running.process.send_signal(signal.SIGCONT)
+    status = Path(f"/proc/{running.process.pid}/status")
+
+    def is_at_rest():
+        """Stopped half way through an update, it would hold a lease, or miscount the writes."""
+        before = re.findall(r"State:\s+S|ctxt_switches.*", status.read_text())
+        time.sleep(0.1)
+        return len(before) == 3 and all(each in status.read_text() for each in before)
+
+    eventually(is_at_rest)
+    running.process.send_signal(signal.SIGSTOP)
+    os.waitpid(running.process.pid, os.WUNTRACED)
     try:
         yield
     finally:
