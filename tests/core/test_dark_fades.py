@@ -287,3 +287,12 @@ async def test_the_history_has_a_fade_off_once(rig):
     assert [entry[3] for entry in light.memory.timeline.entries if entry[2] == "dark"] == [
         "power"
     ] * 2
+
+
+async def test_a_panel_driver_is_powered_down_only_at_the_end_of_a_fade(rig):
+    light = await rig.start(board(MP3314A, strobe=WIDTH, mirror="dsi", **FULL))
+    bl_power = rig.folder / "sim/backlight/dsi/bl_power"
+    light.set_power(False, "dbus", 4000)
+    for wait_s, text in ((3.9, "0"), (0.3, "4")):
+        await rig.wait(wait_s)
+        assert bl_power.read_text().strip() == text

@@ -89,3 +89,13 @@ def test_keep_awake_holds_on_through_restarts_of_the_daemon_and_the_bus(running,
         running.start(board()).becomes("KeptAwake", True)
         assert (holder.communicate()[1], holder.returncode) == (b"", 0)
     running.becomes("KeptAwake", False)
+
+
+def test_writing_0_to_bl_power_again_does_not_wake_an_idle_panel(daemon):
+    daemon.start(board(idle={"wake_on_request": False}))
+    daemon.ctl("idle")
+    (daemon.tree / "panel/bl_power").write_text("0\n")
+    # Writes are taken in order, so this one shows that the first has been.
+    (daemon.tree / "panel/brightness").write_text("500\n")
+    daemon.becomes("Brightness", 500)
+    assert daemon.get("DarkReason") == "idle"

@@ -73,7 +73,9 @@ class BlPower:
             raise InvalidRequest(f"{value} is too large")
         if self._backlight:
             number = ctypes.c_int(value).value
-            self._backlight.set_power(number == 0, Cause.FILE)
+            # A script that keeps writing 0 is no sign of anyone, and must not hold off idleness.
+            if number or not self._backlight.power:
+                self._backlight.set_power(number == 0, Cause.FILE)
             self._keep(number or POWER_DOWN)
 
     def _forget_once_on(self) -> None:

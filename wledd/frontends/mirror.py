@@ -87,7 +87,9 @@ class _PulseWidth(_Slider):
     def wanted(self) -> Shown:
         renderer = self._backlight.renderer
         share = self.share_for(renderer.drawn)
-        return Shown(share, self._backlight.power, renderer.flash_limit.may_widen)
+        # A panel driver that is powered down makes no pulses, which would cut a fade out short.
+        power = not self._backlight._is_switched_off
+        return Shown(share, power, renderer.flash_limit.may_widen)
 
     def share_for(self, brightness: float) -> float:
         dark = self._backlight.settings.is_dark(brightness)
