@@ -7,6 +7,7 @@ import re
 import struct
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pytest
 from evdev import AbsInfo, UInput
 from evdev import ecodes as e
 
-from tests.system.guest import MP3309C, output, run, wait_for
+from tests.system.guest import BUS_NAME, MP3309C, output, run, wait_for
 from tests.system.touch import Application, Screen, is_held
 
 IDLE = 'idle = { off_after_s = 6, device = "wall*" }'
@@ -123,6 +124,39 @@ def test_a_touch_while_dimmed_passes_and_a_resting_finger_is_not_cut_off(
     screen.lift(0)
     application.expect(("DOWN", 0, 200, 300), ("UP", 0))
     dark("idle")
+
+
+def test_idle_outlasts_the_key_or_the_tap_that_asked_for_it(
+    daemon, board, screen, application, lit, dark
+):
+    def go_idle():
+        # Not by wledctl, which takes longer to start here than a press lasts.
+        run("busctl", "call", BUS_NAME, "/org/wledd/Backlight1/panel", BUS_NAME, "GoIdle")
+
+    with UInput({e.EV_KEY: [e.KEY_ENTER]}, name="wall keys") as keys:
+        run("udevadm", "settle")
+        daemon.start(board.panel_config('idle = { device = "wall*" }'))
+        wait_for(lit)
+        # The key repeats until the request has been made.
+        keys.write(e.EV_KEY, e.KEY_ENTER, 1), keys.syn()
+        with ThreadPoolExecutor() as pool:
+            asked = pool.submit(go_idle)
+            while not asked.done():
+                keys.write(e.EV_KEY, e.KEY_ENTER, 2), keys.syn()
+                time.sleep(0.03)
+        asked.result()
+        keys.write(e.EV_KEY, e.KEY_ENTER, 0), keys.syn()
+        dark("idle")
+        time.sleep(3)
+        assert not lit() and is_held(screen.uinput)
+
+        screen.tap(100, 100)
+        wait_for(lambda: lit() and not is_held(screen.uinput))
+        screen.put(0, 200, 300), screen.lift(0)
+        go_idle()
+        time.sleep(3)
+        assert not lit()
+        application.expect(("DOWN", 0, 200, 300), ("UP", 0))
 
 
 def test_a_waking_gesture_that_overflows_the_queue(daemon, board, screen, application, lit, dark):

@@ -31,6 +31,8 @@ _REST_S, _HELD_REST_S = 0.5, 0.04
 _STUCK_S = 30.0
 # A backlight that a reload replaces is away for a moment, in which a touch must not get through.
 _LINGER_S = 0.5
+# The end of a key press or a tap is passed over for this long at most. Longer use means to wake it.
+_PASSED_OVER_S = 2.0
 
 
 @dataclass
@@ -41,6 +43,10 @@ class _Device:
     look: asyncio.TimerHandle | None = None
     wanted_at_s: float = 0.0
     refused: bool = False
+    in_use: bool = False
+    """At the last look."""
+
+    passed_over_until_s: float = 0.0
 
 
 class _Listener:
@@ -67,6 +73,12 @@ class _Listener:
             if not self._activity.settle(self):
                 self.hold(False)
         return on == self.holding
+
+    def _pass_over_present_use(self) -> None:
+        until_s = asyncio.get_running_loop().time() + _PASSED_OVER_S
+        for device in self._activity.devices.values():
+            if device.in_use and self.hears(device.name):
+                device.passed_over_until_s = until_s
 
     def close(self) -> None:
         self.on_input = self.on_devices = lambda: None
@@ -180,9 +192,13 @@ class Activity(OpenDevices):
     def _take_events(self, node: str) -> None:
         device = self.devices[node]
         screen, in_use = device.screen, self._drain(node) or device.screen.touched()
+        device.in_use = in_use
         if in_use:
             self._rest(node)
-            self._tell_of_input(device.name)
+            if self._loop.time() >= device.passed_over_until_s:
+                self._tell_of_input(device.name)
+        else:
+            device.passed_over_until_s = 0.0
         stuck = self._loop.time() > device.wanted_at_s + _STUCK_S
         if screen.held and not self._wanted(device) and (stuck or not in_use):
             # Without the right to write to it, the next gesture still comes.

@@ -24,5 +24,8 @@ class SimTouch:
         self.held = on
         return True
 
+    def _pass_over_present_use(self) -> None:
+        """A simulated tap is over as soon as it is told of."""
+
     def close(self) -> None:
         self.among.remove(self)

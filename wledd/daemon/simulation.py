@@ -79,7 +79,7 @@ class Simulation(Platform):
 
     def touch(self) -> None:
         if not self.touches:
-            raise Unsupported("the board file has no idle table, and no dark period")
+            raise Unsupported("the board file has no idle table, and no period that a touch lifts")
         for touch in self.touches:
             touch.on_input()
 

@@ -22,6 +22,9 @@ class Input(Protocol):
     def hold(self, on: bool) -> bool:
         """Keep touches from the application, or stop once all fingers are up. False if it fails."""
 
+    def _pass_over_present_use(self) -> None:
+        """Do not tell of the rest of a key press or a tap that has been told of already."""
+
     def close(self) -> None: ...
 
 
@@ -73,6 +76,11 @@ class Attention:
         else:
             self._backlight.set_dark(reason, False)
         return safe
+
+    def _pass_over_present_use(self) -> None:
+        """The key or the tap that has asked for darkness must not end it by being released."""
+        if self._input:
+            self._input._pass_over_present_use()
 
     def close(self) -> None:
         for stop in self._stops:

@@ -69,6 +69,7 @@ class Idle:
             raise NotNow("a client is keeping it awake")
         if not self._attention.darken(_REASON, fade_ms=fade_ms):
             raise NotNow("a finger is on the touch screen, or another program holds it")
+        self._attention._pass_over_present_use()
         self._locked_out = False
         self._show(math.inf, 0)
 
