@@ -138,7 +138,9 @@ class OnDaemon(Target):
         await self._fetch(f"{ROOT}/{name}", f"{_PROPERTIES}.Set", "ssv", NAME, key, value)
 
     def write_brightness(self, table, level):
-        (self._daemon.tree / table.name / "brightness").write_text(f"{level}\n")
+        """As `>` does, or for an odd level as `>>` does."""
+        with (self._daemon.tree / table.name / "brightness").open("wa"[level % 2]) as file:
+            file.write(f"{level}\n")
 
     async def leave(self):
         self._client.close()
