@@ -7,9 +7,11 @@ PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 # systemd-python and evdev compile. The rest are the real clients and tools that the tests run.
 TEST_PACKAGES := gcc libc6-dev linux-libc-dev libsystemd-dev pkg-config python3-dev \
-	brightnessctl device-tree-compiler git light man-db mount systemd util-linux zsh
+	brightnessctl device-tree-compiler git light man-db mount openssl systemd util-linux zsh
+# The tests start their own broker, so Debian's service is left off.
+TEST_SERVERS := mosquitto
 
-.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop test-newest deb soak soak-daemon bench docs install uninstall clean
+.PHONY: demo test test-load lint test-system test-arm64 test-armhf test-desktop test-newest test-home-assistant deb soak soak-daemon bench docs install uninstall clean
 
 demo: $(VENV)/.run
 	@$(BIN)/wledctl demo
@@ -47,6 +49,12 @@ test-newest: $(VENV)/.test
 	python=$(NEWEST_PYTHON) && $$python --version && $(MAKE) test PYTHON=$$python VENV=build/newest/venv
 	tests/system/run newest newest-packages
 
+# Home Assistant needs a newer Python than Debian's. Delete its folder to get the newest release.
+HOME_ASSISTANT := build/home-assistant
+HOME_ASSISTANT_PYTHON ?= $$(scripts/newest-python $(HOME_ASSISTANT)/python 3.14)
+test-home-assistant: $(VENV)/.test $(HOME_ASSISTANT)/.ready
+	$(BIN)/pytest -v tests/home_assistant
+
 deb: $(VENV)/.run
 	scripts/build-deb dist
 
@@ -81,5 +89,11 @@ $(VENV)/.run: pyproject.toml
 
 $(VENV)/.test: $(VENV)/.run
 	@scripts/apt-need $(TEST_PACKAGES)
-	$(BIN)/pip install --quiet --use-pep517 --editable '.[system,test]'
+	@scripts/apt-need --no-service $(TEST_SERVERS)
+	$(BIN)/pip install --quiet --use-pep517 --editable '.[mqtt,system,test]'
+	@touch $@
+
+$(HOME_ASSISTANT)/.ready:
+	python=$(HOME_ASSISTANT_PYTHON) && $$python -m venv --clear $(HOME_ASSISTANT)/venv
+	$(HOME_ASSISTANT)/venv/bin/pip install --quiet homeassistant aiohasupervisor paho-mqtt==2.1.0
 	@touch $@

@@ -195,6 +195,8 @@ def _add_system_commands(parser: CommandParser) -> None:
     command = parser.command
     parser.heading("Running the service")
     command("reload", "apply the board file again", DAEMON)
+    bridge = "show the backlights in Home Assistant, through an MQTT broker"
+    _add_mqtt_arguments(command("mqtt", bridge, Shared(bus=True)))
     root: dict[str, Any] = {
         "default": "/",
         "metavar": "DIR",
@@ -216,6 +218,19 @@ def _add_system_commands(parser: CommandParser) -> None:
     add = mirrored.add_argument
     add("kernel_device", help="backlight:NAME")
     add("--config", default=DEFAULT_CONFIG, metavar="FILE", help="the board file")
+
+
+def _add_mqtt_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("broker", metavar="ADDRESS", help="mqtt://HOST:PORT, or mqtts://; USER@HOST to log in")
+    credential = "the systemd credential `password`"
+    add("--password-file", metavar="FILE", help=f"holds the password (default: {credential})")
+    # Taken only to be refused. It would pass for --password-file, whose error names its value.
+    add("--password", help=argparse.SUPPRESS)
+    add("--ca-file", metavar="FILE", help="the broker's CA, in PEM (default: the system's CAs)")
+    add("--id", metavar="NAME", help="this machine on the broker (default: from its machine ID)")
+    prefix = "as set in Home Assistant (default: homeassistant)"
+    add("--discovery-prefix", default="homeassistant", metavar="TOPIC", help=prefix)
 
 
 def _add_simulation_commands(parser: CommandParser) -> None:

@@ -8,7 +8,7 @@ from wledd.base.errors import Failure, UsageError
 from wledd.cli.exits import exit_status
 from wledd.cli.talk.keypress import plain_command
 
-_WITHOUT_JSON = ("probe", "import", "replay", "demo", "install", "uninstall")
+_WITHOUT_JSON = ("probe", "import", "replay", "demo", "mqtt", "install", "uninstall")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -72,6 +72,10 @@ def _run(words: list[str]) -> int | None:
             except ModuleNotFoundError as error:
                 raise Failure(f"the demo needs {error.name}; install python3-rich") from None
             demo()
+        case "mqtt":
+            from wledd.cli._mqtt._main import run
+
+            run(arguments)
         case "install":
             from wledd.cli.setup.install import install
 

@@ -11,6 +11,8 @@ from argparse_manpage.manpage import Manpage
 from wledd import __version__
 from wledd.cli import parsers
 
+_FILE_ARGUMENTS = ("ca_file", "config", "file", "password_file", "plot", "trace", "vcd")
+
 
 def files() -> dict[str, str]:
     """By path under a `share` folder."""
@@ -31,7 +33,7 @@ def _complete_paths(parser: argparse.ArgumentParser) -> None:
         if isinstance(action, argparse._SubParsersAction):
             for command in action.choices.values():
                 _complete_paths(command)
-        elif action.nargs != 0 and action.dest in ("config", "file", "plot", "trace", "vcd"):
+        elif action.nargs != 0 and action.dest in _FILE_ARGUMENTS:
             action.complete = shtab.FILE
         elif action.dest in ("root", "runtime_dir", "state_dir"):
             action.complete = shtab.DIRECTORY

@@ -23,7 +23,11 @@ from wledd.dbus.connection import (
     connect,
     owner_rule,
 )
-from wledd.dbus.names import object_path
+from wledd.dbus.names import ERROR, object_path
+
+
+class _Unsupported(Failure):
+    """wledd answered NotSupported."""
 
 
 class Client:
@@ -37,9 +41,12 @@ class Client:
         for candidate in buses_to_try(which):
             try:
                 client = cls(await connect(candidate))
-                await client.list_backlights()
+                try:
+                    await client.list_backlights()
+                except Failure:
+                    client.bus.close()
+                    raise
             except NotRunning as error:
-                client.bus.close()
                 failures.append(error)
             except UsageError:
                 raise
@@ -97,5 +104,7 @@ class Client:
         try:
             reply = await self.bus.ask(NAME, path, method, signature, body, flags=flags)
         except DBusError as error:
+            if error.type == f"{ERROR}NotSupported":
+                raise _Unsupported(error.text) from None
             raise explained(str(error.type), error.text, method) from None
         return reply.body[0] if reply.body else None
