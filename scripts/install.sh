@@ -52,13 +52,16 @@ install_program() {
   "$venv/bin/python" -I -c 'import pip' 2>/dev/null ||
     /usr/bin/python3 -I -m venv --clear --system-site-packages "$venv"
   if [ -z "$wheels" ]; then
-    pip_install "$checkout"
+    pip_install "${checkout}[mqtt]"
   else
     # pip would keep an installed wledd that has the same version number.
     if [ -e "$venv/bin/wledd" ]; then
       pip_install --no-index --find-links "$wheels" --force-reinstall --no-deps wledd
     fi
     pip_install --no-index --find-links "$wheels" wledd
+    if [ -n "$(find "$wheels" -maxdepth 1 -name 'paho_mqtt-*.whl')" ]; then
+      pip_install --no-index --find-links "$wheels" 'wledd[mqtt]'
+    fi
   fi
   mkdir -p "$links"
   ln -sf "$venv/bin/wledd" "$venv/bin/wledctl" "$links"

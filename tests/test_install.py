@@ -56,6 +56,9 @@ def test_units_name_this_installations_programs(root, installed_in):
     folder = installed_in("bin")
     install(root, [], 1000)
     assert f"\nExecStart={folder}/wledd\n" in (root / UNITS / "wledd.service").read_text()
+    assert (
+        f"\nExecStart={folder}/wledctl mqtt " in (root / UNITS / "wledd-mqtt.service").read_text()
+    )
     drop_in = root / UNITS / "systemd-backlight@.service.d/wledd.conf"
     assert f" {folder}/wledctl %i\n" in drop_in.read_text()
 

@@ -14,7 +14,7 @@ def test_exposure_is_two_or_less():
 
 
 def test_systemd_has_no_complaint_about_the_units_or_their_boot_order():
-    units = ("wledd.service", "wledd-sysfs.service")
+    units = ("wledd.service", "wledd-mqtt.service", "wledd-sysfs.service")
     result = run("systemd-analyze", "verify", "--man=no", "multi-user.target", *units)
     assert result.stdout + result.stderr == ""
 

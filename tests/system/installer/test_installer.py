@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import CHECKOUT, CONFIG, STATE, break_virtualenv, output, run
+from tests.system.guest import CHECKOUT, CONFIG, STATE, Unit, break_virtualenv, output, run
 
 SCRIPT = CHECKOUT / "scripts/install.sh"
 
@@ -16,6 +16,12 @@ def test_a_first_install_enables_the_unit_but_does_not_start_it(daemon):
     assert CONFIG.read_text() == (CHECKOUT / "config/wledd.toml").read_text()
     assert (daemon.show("UnitFileState"), daemon.show("ActiveState")) == ("enabled", "inactive")
     assert "Describe your board" in output("wledctl", "install")
+
+
+def test_the_mqtt_bridge_is_off_and_has_its_library():
+    bridge = Unit("wledd-mqtt.service")
+    assert (bridge.show("UnitFileState"), bridge.show("ActiveState")) == ("disabled", "inactive")
+    run("/opt/wledd/bin/python", "-c", "import wledd.cli._mqtt._bridge", user="wledd-mqtt")
 
 
 def test_an_upgrade_restarts_the_daemon_on_the_config_it_had(daemon, board):

@@ -12,12 +12,14 @@ from tests.system.guest import (
     DEBS,
     MP3309C,
     STATE,
+    Unit,
     apt,
     break_virtualenv,
     output,
     run,
     wait_for,
 )
+from tests.system.packages.broker import CA, SETTINGS, availability
 
 (WLEDD,) = DEBS.glob("wledd_*.deb")
 (DKMS,) = DEBS.glob("wledd-dkms_*.deb")
@@ -81,11 +83,20 @@ def test_removal_keeps_the_config_and_the_state(chosen, board):
     assert runs_as_before(chosen, board)
 
 
-def test_purging_leaves_nothing_and_a_first_install_waits_for_a_board(chosen, placeholder_module):
+def test_purging_leaves_nothing_and_a_first_install_waits_for_a_board(
+    chosen, placeholder_module, broker
+):
+    bridge = Unit("wledd-mqtt.service")
+    SETTINGS.write_text("BROKER=mqtt://127.0.0.1:1884\nOPTIONS=--id wall\n")
+    bridge.systemctl("enable", "--now")
+    wait_for(lambda: availability() == "online")
+    SETTINGS.unlink(), CA.unlink()  # The administrator's own, which a purge would keep.
     assert str(CONFIG) in leftovers()
     apt("purge", "wledd", "wledd-dkms")
     assert leftovers() == set()
+    assert (bridge.show("ActiveState"), availability()) == ("inactive", "offline")
     assert "Describe your board" in apt("install", WLEDD)
+    assert (bridge.show("UnitFileState"), bridge.show("ActiveState")) == ("disabled", "inactive")
     assert (chosen.show("UnitFileState"), chosen.show("ActiveState")) == ("enabled", "inactive")
     assert "wledd-dkms" in run("wledctl", "install", "--placeholder", "p", check=False).stderr
 
@@ -99,7 +110,7 @@ def test_moving_over_from_make_install(chosen, board, tmp_path):
     apt("remove", "wledd", "wledd-dkms")
     run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", "--placeholder", "mine")
     assert "/opt/wledd" in chosen.show("ExecStart")
-    run("systemctl", "enable", "wledd-sysfs")
+    run("systemctl", "enable", "wledd-sysfs", "wledd-mqtt")
 
     # One install fails as it unpacks, and one is given up before it is configured.
     before, process = installed_files(), chosen.show("MainPID")
@@ -124,7 +135,8 @@ def test_moving_over_from_make_install(chosen, board, tmp_path):
     assert not [path for path in leftovers() if path.startswith(("/opt", "/usr/local"))]
     assert "/1.0" not in output("dkms", "status")
     assert (chosen.show("UnitFileState"), (BACKLIGHTS / "mine").exists()) == ("enabled", True)
-    assert output("systemctl", "is-enabled", "wledd-sysfs") == "enabled"
+    for unit in ("wledd-sysfs", "wledd-mqtt"):
+        assert output("systemctl", "is-enabled", unit) == "enabled"
     refused = run(CHECKOUT / "scripts/install.sh", "--wheels", "/share/wheels", check=False)
     assert "apt remove wledd" in refused.stderr
     run("modprobe", "--remove", "wledd_placeholder")

@@ -48,6 +48,7 @@ UNITS = "usr/local/lib/systemd/system"
 SYSUSERS = "usr/local/lib/sysusers.d/wledd.conf"
 SHIPPED_FILES = {
     f"{UNITS}/wledd.service": "systemd/wledd.service",
+    f"{UNITS}/wledd-mqtt.service": "systemd/wledd-mqtt.service",
     f"{UNITS}/wledd-sysfs.service": "systemd/wledd-sysfs.service",
     f"{UNITS}/systemd-backlight@.service.d/wledd.conf": "systemd/systemd-backlight.conf",
     SYSUSERS: "systemd/sysusers.conf",
@@ -183,6 +184,7 @@ def _register_service() -> None:
     if not systemd_is_running():
         return
     _reload_daemons()
+    attempt("systemctl", "try-restart", "wledd-mqtt.service")
     # A board with only single-wire chips may have a kernel without it.
     attempt("modprobe", "i2c-dev")
     matches = [f"--subsystem-match={subsystem}" for subsystem in DEVICE_SUBSYSTEMS]
@@ -225,7 +227,7 @@ def _start_if_configured() -> None:
 
 def _stop_service() -> None:
     now = ["--now"] if systemd_is_running() else []
-    for unit in ("wledd-sysfs.service", "wledd.service"):
+    for unit in ("wledd-mqtt.service", "wledd-sysfs.service", "wledd.service"):
         if has_systemctl() and (SYSTEM_ROOT / UNITS / unit).exists():
             run("systemctl", "disable", *now, unit)
     shutil.rmtree("/run/wledd", ignore_errors=True)

@@ -1,0 +1,1 @@
+from tests.system.packages.broker import broker  # noqa: F401
