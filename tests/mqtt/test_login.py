@@ -108,12 +108,12 @@ async def test_tls_by_a_proxy_that_packs_several_messages_in_one_record(
 
 
 def test_what_is_wrong_with_tls_is_said(guarded, certificates, mosquitto, start_bridge, tmp_path):
-    port = guarded(*certificates)
+    port = guarded(*certificates, f"listener {mosquitto.port} 127.0.0.2", *certificates)
     ours, other = (("--ca-file", tmp_path / f"{name}.crt") for name in ("ca", "other"))
     cases = [
         (f"mqtts://127.0.0.1:{port}", (), "certificate is not trusted: unable to get local issuer"),
         (f"mqtts://127.0.0.1:{port}", other, "certificate is not trusted: unable to get local"),
-        (f"mqtts://localhost:{port}", ours, "certificate is not trusted: Hostname mismatch"),
+        (f"mqtts://127.0.0.2:{mosquitto.port}", ours, "not trusted: IP address mismatch"),
         (f"mqtt://127.0.0.1:{port}", (), "it may want mqtts://"),
         (f"mqtts://127.0.0.1:{mosquitto.port}", ours, "that port may want mqtt://"),
     ]

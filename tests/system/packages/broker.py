@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.guest import output, run
+from tests.system.guest import Unit, output, run
 
 SETTINGS = Path("/etc/wledd/mqtt.env")
 CA = Path("/etc/wledd/mqtt-ca.crt")
@@ -31,7 +31,8 @@ def broker():
         run("systemctl", "disable", "mosquitto")
     BROKER.mkdir()
     new = ("openssl", "req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "group:P-256")
-    run(*new, "-subj", "/CN=localhost", "-keyout", BROKER / "key", "-out", CA)
+    names = ("-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1")
+    run(*new, *names, "-keyout", BROKER / "key", "-out", CA)
     run("mosquitto_passwd", "-c", "-b", BROKER / "passwords", "wall", "open sesame")
     (BROKER / "config").write_text(BROKER_CONFIG)
     run("chown", "-R", "mosquitto", BROKER)
@@ -43,8 +44,10 @@ def broker():
         "-c",
         BROKER / "config",
     )
+    bridge = Unit("wledd-mqtt.service")
     yield
-    run("systemctl", "stop", "wledd-mqtt", check=False)
+    print(bridge.journal())
+    bridge.systemctl("stop", check=False)
     run("systemctl", "stop", "broker")
     shutil.rmtree(BROKER)
     for path in (SETTINGS, CA, PASSWORD):

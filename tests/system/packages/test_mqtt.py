@@ -13,7 +13,7 @@ def test_the_bridge_is_off_until_it_is_set_up_and_then_runs_in_its_sandbox(broke
     report = output("systemd-analyze", "security", bridge.name)
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1]) <= 2.0
 
-    SETTINGS.write_text(f"BROKER=mqtts://wall@localhost\nOPTIONS=--ca-file {CA} --id wall\n")
+    SETTINGS.write_text(f"BROKER=mqtts://wall@127.0.0.1\nOPTIONS=--ca-file {CA} --id wall\n")
     run("install", "-D", "-m", 600, "/dev/null", PASSWORD)
     PASSWORD.write_text("open sesame\n")
     bridge.systemctl("start")
