@@ -1,4 +1,4 @@
-"""The steps of a home's automations: fades to dark and back, `GoIdle`, and a night's steps.
+"""The steps of a home's automations: fades to dark and back, `GoIdle`, night steps and MQTT.
 
 They draw from a generator of their own, so a seed's other steps are the same with them or without.
 """
@@ -24,6 +24,7 @@ class Automations:
     async def maybe_step(self):
         if self._rng.random() < 0.3:
             steps = [*(self.fade_power, self.send_idle) * 3, self.toggle_quiet, self.night]
+            steps += [self.switch_on_from_home] * 2 if self._target.home else []
             step = self._rng.choice(steps)
             self._mix.record.append(step.__name__)
             await step(self._rng.choice(self._expected.running))
@@ -42,6 +43,19 @@ class Automations:
         else:
             assert panel.table.idles and not panel.kept_awake, "it went idle, and should not have"
             panel.idleness.run_out()
+
+    async def switch_on_from_home(self, panel):
+        """A message gets no reply. So it goes to a panel that is off, and shows as `Power`."""
+        level, fade_ms = self._rng.randint(1, panel.table.scale.top), self._rng.choice(_FADES_MS)
+        await self._user.power(panel, False)
+        await self._mix.oracles.home_agrees()
+        began_s = self._target.now()
+        self._target.home.switch_on(panel.table.name, level, fade_ms)
+        await self._user.until_status(panel, "Power", [True])
+        during_s = Range(began_s, self._target.now())
+        self._expected.request(panel, Range.of(level), during_s)
+        panel.idleness.rouse(during_s)
+        panel.power = True
 
     async def toggle_quiet(self, panel):
         await self._edit(panel, wakes_on_request=not panel.table.wakes_on_request)

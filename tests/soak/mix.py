@@ -194,6 +194,7 @@ class Mix:
         if self.rng.random() < 0.7:
             await self.mend()
         await self.oracles.settle()
+        await self.oracles.home_agrees()
 
     # Trouble with the hardware.
 

@@ -12,6 +12,7 @@ from dbus_next import Variant
 from dbus_next.errors import DBusError
 
 from tests.live import NAME, ROOT, Daemon, PrivateBus
+from tests.soak.home import Home
 from tests.soak.target import Chip, Target
 from wledd.dbus.connection import connect
 
@@ -45,6 +46,7 @@ class OnDaemon(Target):
         self.folder = folder
         self._bus = PrivateBus(folder)
         self._daemon = Daemon(folder, self._bus)
+        self.home = Home(folder, self._bus)
         self._log = folder / "log"
         self._log.touch()
         self._process = self._client = None
@@ -80,6 +82,7 @@ class OnDaemon(Target):
             await self.wait(0.01)
 
     async def close(self):
+        self.home.close()
         if self._process and self._process.returncode is None:
             self._process.kill()
             await self._process.wait()

@@ -66,6 +66,17 @@ class Oracles:
 
         await self.until(complain)
 
+    async def home_agrees(self):
+        """Wait until Home Assistant has been told what the daemon says."""
+        target = self._target
+
+        async def complain():
+            statuses = {name: await target.status(name) for name in await target.names()}
+            return target.home.complaint(statuses)
+
+        if target.home:
+            await self.until(complain)
+
     async def _wrong_current(self):
         expected, began_s = self._expected, self._target.now()
         chips = await self._target.chips()

@@ -54,6 +54,9 @@ class Target:
     cannot: frozenset
     """The rules of the mix that do not apply to it."""
 
+    home = None
+    """The bridge to Home Assistant, where there is a bus for it."""
+
     def __init__(self, runtime_dir):
         self._width_file = runtime_dir / "sim/backlight/panel/brightness"
 
