@@ -3,7 +3,7 @@
 import sys
 import typing
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # dbus-next 0.2.3 imports this hint for type checkers, which Python 3.15 removed. It is supplied
 # here because no other module is sure to run before that import.
