@@ -18,6 +18,7 @@ from tests.soak.levels import (
 )
 
 AWAKE, DIMMED, ASLEEP = range(3)
+IDLE_DIM_FOLLOWS_S = 5.2
 
 
 @dataclass
@@ -46,6 +47,9 @@ class Idleness:
         self.seen = AWAKE
         """The stage that wledd has said it reached. Only a sign of someone may undo that."""
 
+        self.may_be_undimmed = False
+        """`GoIdle` darkens without dimming, which shows in a hold at a share of the level."""
+
     def rouse(self, during_s):
         self._since_s = during_s
         self.seen = AWAKE
@@ -56,6 +60,7 @@ class Idleness:
     def run_out(self):
         self._since_s = Range.of(-math.inf)
         self.seen = ASLEEP
+        self.may_be_undimmed = True
 
     @property
     def unsure_until_s(self):
@@ -206,11 +211,14 @@ class Expected:
         """The tables of the panels that a reload removed while their chips could be reached."""
 
         self._harmed = set()
+        self._ever_ran = set()
         self._waiting = {}
         """The panels that left earlier, by the name that they had, until it is used again."""
 
         self.heat_share = 1
         self.screen_on = True
+        self.dims_follow_until_s = -math.inf
+        """An idle dim that a new level has not ended follows that level slowly."""
 
     @property
     def running(self):
@@ -234,6 +242,8 @@ class Expected:
             each.dim = None
             if each.table.wakes_on_request:
                 each.idleness.rouse(during_s)
+            else:
+                self.dims_follow_until_s = during_s.high + IDLE_DIM_FOLLOWS_S
 
     def note_saved(self):
         for panel in self.panels.values():
@@ -316,6 +326,10 @@ class Expected:
             else:
                 self.panels[number] = Panel(table, Idleness(self._idle_times_s, during_s.low))
                 self.panels[number].idleness.rouse(during_s)
+                if number in self._ever_ran:
+                    # Others took its name and level, but a kill may have kept that from the disk.
+                    self.panels[number].move(lit_levels(table.scale))
+        self._ever_ran |= file.keys()
         for number in left.values():
             self.panels[number].drop_caps()
         # Harm stays with the chips, even if their panel has gone to others with its name.

@@ -9,11 +9,10 @@ from dataclasses import replace
 from dbus_next.errors import DBusError
 
 from tests.soak.board_file import UNITS
+from tests.soak.expected import IDLE_DIM_FOLLOWS_S
 from wledd.core.refusals import NotNow
 
 _MOST_ENTRIES = 300
-# A test's levels do not end an idle dim, which takes this long to follow a new level.
-_IDLE_DIM_FOLLOWS_S = 5.2
 
 
 class Field:
@@ -73,7 +72,8 @@ class Field:
         panel.idleness.may_rouse(target.now())
         await self._user.until_status(panel, "Testing", [False])
         if any(each.table.idles for each in self._expected.group_of(panel)):
-            await target.wait(_IDLE_DIM_FOLLOWS_S)
+            # A test's levels do not end an idle dim.
+            await target.wait(IDLE_DIM_FOLLOWS_S)
 
     async def _expect_refusal(self, name):
         try:

@@ -10,7 +10,7 @@ import random
 from tests.core.abuse import BOARDS, HEAT
 from tests.soak.automations import Automations
 from tests.soak.board_file import Editor, outline
-from tests.soak.expected import Expected
+from tests.soak.expected import ASLEEP, AWAKE, Expected
 from tests.soak.field import Field
 from tests.soak.levels import Range, level_of, lit_levels
 from tests.soak.oracles import FlashWatch, Oracles
@@ -115,7 +115,9 @@ class Mix:
         await self.oracles.settle()
         began_s = self.target.now()
         cookie = await self.target.call(panel.table.name, "Dim", factor, reason, 0)
-        shown = panel.shown(panel.stages(Range(began_s, self.target.now())))
+        stages = panel.stages(Range(began_s, self.target.now()))
+        undimmed = stages.high == ASLEEP and panel.idleness.may_be_undimmed
+        shown = panel.shown(Range.of(AWAKE) if undimmed else stages)
         # It is a share of what is shown, which heat, a fault or a fade may be holding lower.
         least = 1 if factor else 0
         levels = Range(least, max(math.ceil(shown.high * factor), least))

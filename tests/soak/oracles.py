@@ -50,7 +50,8 @@ class Oracles:
 
     async def until(self, complain):
         """Wait until `complain` returns nothing."""
-        deadline_s = self._target.now() + self._target.patience_s
+        from_s = max(self._target.now(), self._expected.dims_follow_until_s)
+        deadline_s = from_s + self._target.patience_s
         while complaint := await complain():
             assert self._target.now() < deadline_s, complaint
             await self._target.wait(_LOOK_EVERY_S)
