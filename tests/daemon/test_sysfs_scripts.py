@@ -166,6 +166,15 @@ def test_what_an_overwrite_leaves_behind_is_no_request(running, device):
     shows(running, "brightness", 44)
 
 
+def test_overwrites_that_end_at_the_old_value_are_no_append(running, device):
+    for script, value in (("echo 200 1<> $f; echo 5 1<> $f", 5), ("echo 0 >> $f", 0)):
+        sh(device, "echo 5 > brightness")
+        shows(running, "brightness", 5)
+        with paused(running):
+            sh(device, f"f=brightness; {script}")
+        shows(running, "brightness", value)
+
+
 def test_every_write_that_is_not_obeyed_reaches_the_log(running, device):
     for script, value in (
         ("echo 5000 >> $f; echo 200 >> $f", 200),

@@ -10,7 +10,7 @@ from pathlib import Path
 from wledd.base import inotify
 from wledd.base.events import Throttle
 from wledd.core.refusals import InvalidRequest
-from wledd.frontends._writes import Writes, appended, parse, rewritten
+from wledd.frontends._writes import Writes, appended, first_line, is_left_over, parse, rewritten
 from wledd.frontends.attribute import Attribute
 
 __all__ = ["Control", "Reading", "Setting"]
@@ -182,9 +182,12 @@ class Setting(Control):
         if (content := self._file.take_client_write()) is None:
             return
         self._wrong_since_s, self._writes = None, 0
-        self._grown = bool(content) and (self._grown or bool(self._file.appended))
-        if self._file.appended:
-            self._obey(appended(self._file.appended, self._most(), count))
+        added = self._file.appended
+        self._grown = bool(content) and (self._grown or bool(added))
+        if added and is_left_over(before, added, self._most(), count):
+            self._obey(first_line(content))
+        elif added:
+            self._obey(appended(added, self._most(), count))
         # Empty means that a writer is half way, never 0.
         elif content:
             self._obey(rewritten(before, content, self._most()))

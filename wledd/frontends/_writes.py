@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from wledd.core.refusals import InvalidRequest
 
-__all__ = ["Writes", "appended", "parse", "rewritten"]
+__all__ = ["Writes", "appended", "first_line", "is_left_over", "parse", "rewritten"]
 
 # A writer whose position is past the file's end leaves NULs before its text.
 _LINE = re.compile(rb"[^\n\0]+\n?")
@@ -41,8 +41,22 @@ def rewritten(before: bytes, now: bytes, most: int) -> Writes:
     if not new or new[-1].start() == 0:
         return Writes([now])
     if _may_be_left_over(new[-1], most):
-        return Writes([now], f"took only the first line of {_shown(now)}")
+        return first_line(now)
     return Writes([line[0] for line in new])
+
+
+def first_line(now: bytes) -> Writes:
+    """For a file whose later lines seem to be the end of a number that has been overwritten."""
+    return Writes([now], f"took only the first line of {_shown(now)}")
+
+
+def is_left_over(before: bytes, added: bytes, most: int, count: int) -> bool:
+    """Whether a file only seems appended to, as when 200 and then 5 are put over 5.
+
+    That takes two writes or more to leave one line, which an append leaves in one.
+    """
+    lines = list(_LINE.finditer(before + added, len(before)))
+    return count > len(lines) == 1 and _may_be_left_over(lines[0], most)
 
 
 def appended(text: bytes, most: int, count: int) -> Writes:
