@@ -296,3 +296,13 @@ async def test_a_panel_driver_is_powered_down_only_at_the_end_of_a_fade(rig):
     for wait_s, text in ((3.9, "0"), (0.3, "4")):
         await rig.wait(wait_s)
         assert bl_power.read_text().strip() == text
+
+
+@pytest.mark.parametrize("by_idle", [False, True])
+async def test_turning_back_to_a_lower_level_fades_too(rig, by_idle):
+    light = await rig.start(board(idle={}, **FULL))
+    light._go_idle(2000) if by_idle else light.set_power(False, "dbus", 2000)
+    await rig.wait(1)
+    light.set_brightness(100, "dbus", 4000)
+    light.set_power(True, "dbus", 4000)
+    assert await samples(rig, 5) == near(8, 6, 4, 2, 2)

@@ -118,6 +118,24 @@ def test_on_lights_a_dark_night_but_not_under_a_lid(bridged, daemon):
     assert daemon.get("DarkReason") == "lid"
 
 
+def test_on_lifts_a_night_that_is_lit_already(bridged, daemon):
+    start, end = (time.strftime("%H:%M", time.localtime(time.time() + s)) for s in (-3600, 3600))
+    night = [{"from": start, "until": end, "percent": 5, "wake_percent": 60, "wake_s": 600}]
+    _, home = bridged(board(schedule=night))
+    daemon.becomes("ActualBrightness", 50)
+    home.light(state="ON", brightness=500)
+    daemon.becomes("ActualBrightness", 500)
+
+
+def test_off_with_a_level_leaves_an_idle_panel_dark(bridged, daemon):
+    _, home = bridged(board(idle={}))
+    daemon.ctl("idle")
+    home.light(state="OFF", brightness=900, transition=600)
+    daemon.becomes("Brightness", 900)
+    daemon.becomes("DarkReason", "idle")
+    assert not daemon.get("FadingOut")
+
+
 def test_a_retained_command_is_not_obeyed(bridged, daemon, start_bridge):
     bridge, home = bridged(board())
     home.send("panel/light/set", {"state": "OFF"}, retain=True)

@@ -130,6 +130,7 @@ def test_what_is_wrong_with_tls_is_said(guarded, certificates, mosquitto, start_
         ("mqtt://me:se/cret#@HERE", "may not hold a password"),
         ("me:secret@HERE", "may not hold a password"),
         ("mqtt://me@HERE --password secret", "may not hold a password"),
+        ("mqtt://me@HERE -P secret", "may not hold a password"),
         ("mqtt://HERE/?password=secret", "nothing may follow the port"),
         ("mqtt://127.0.0.1:secret", "the port must be 1 to 65535"),
         ("mqtt://127.0.0.1:0", "the port must be 1 to 65535"),

@@ -225,8 +225,8 @@ def _add_mqtt_arguments(parser: argparse.ArgumentParser) -> None:
     add("broker", metavar="ADDRESS", help="mqtt://HOST:PORT, or mqtts://; USER@HOST to log in")
     credential = "the systemd credential `password`"
     add("--password-file", metavar="FILE", help=f"holds the password (default: {credential})")
-    # Taken only to be refused. It would pass for --password-file, whose error names its value.
-    add("--password", help=argparse.SUPPRESS)
+    # Taken only to be refused, since another error would repeat the value. -P is mosquitto's.
+    add("--password", "-P", help=argparse.SUPPRESS)
     add("--ca-file", metavar="FILE", help="the broker's CA, in PEM (default: the system's CAs)")
     add("--id", metavar="NAME", help="this machine on the broker (default: from its machine ID)")
     prefix = "as set in Home Assistant (default: homeassistant)"

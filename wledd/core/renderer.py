@@ -181,7 +181,7 @@ class Renderer:
         turns_back = fades.fading_out and self._memory.standing == {reason}
         fades.forget(reason)
         if turns_back:
-            self._go(0)
+            self._go(fades.fade_in_left_s)
             self._move_guard(fade_ms)
 
     def _switch_on_again(self, fade_ms: int) -> None:
@@ -189,7 +189,7 @@ class Renderer:
         fades = self._dark_fades
         if self._memory.standing or fades.fade_in_left_s:
             fades.fade_in(fade_ms / 1000)
-            self.move("power", 0)
+            self.move("power", fade_ms)
 
     def _move_guard(self, fade_ms: int) -> None:
         """Bring the guard to the protective limit. While the light fades out, it only falls."""

@@ -15,6 +15,9 @@ async def obey(client: Client, name: str, command: Command, last_lit_level: int)
             await client.call(name, "Wake")
         case SetLight(on, level, fade_ms):
             now = await client.properties(name)
+            if on and not now["DarkReason"]:
+                # Renews a night's time awake. It is first, since its own fade would hurry another.
+                await client.call(name, "Wake")
             if on and level is None and now["Brightness"] < now["LowestLit"]:
                 level = last_lit_level
             if level is not None:
@@ -44,6 +47,9 @@ async def _switch_on(client: Client, name: str, fade_ms: int | None) -> None:
 
 
 async def _switch_off(client: Client, name: str, now: Properties, fade_ms: int | None) -> None:
+    if now["DarkReason"] and not now["FadingOut"]:
+        # There is nothing to fade, though a level that came with this may just have woken it.
+        fade_ms = None
     if not now["HasIdle"]:
         await client.call(name, "SetPower", "bu", False, fade_ms or 0)
         return
