@@ -86,10 +86,9 @@ class Night:
         step = self._backlight.memory.night_step
         if not (step and is_users(request.cause)):
             return
+        stepped_to = level_of(self._backlight.settings, step.share)
         # A step from above them was taken on a panel that is tied to this one.
-        if not request.stepped or request.previous <= level_of(
-            self._backlight.settings, step.share
-        ):
+        if not request.stepped or request.previous <= stepped_to:
             self._remember(None)
             self._show(request.fade_ms)
 
