@@ -6,6 +6,7 @@ A device can be held by one reader only, so all backlights share this one.
 import asyncio
 import logging
 import os
+import select
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -76,8 +77,8 @@ class _Listener:
 
     def _pass_over_present_use(self) -> None:
         until_s = asyncio.get_running_loop().time() + _PASSED_OVER_S
-        for device in self._activity.devices.values():
-            if device.in_use and self.hears(device.name):
+        for node, device in self._activity.devices.items():
+            if self.hears(device.name) and (device.in_use or self._activity._has_unread(node)):
                 device.passed_over_until_s = until_s
 
     def close(self) -> None:
@@ -209,6 +210,11 @@ class Activity(OpenDevices):
                 screen.release()
             else:
                 self._rest(node)
+
+    def _has_unread(self, node: str) -> bool:
+        waiting = select.poll()
+        waiting.register(self._open[node].fd, select.POLLIN)
+        return bool(waiting.poll(0))
 
     def _drain(self, node: str) -> bool:
         found = False

@@ -23,7 +23,7 @@ class Input(Protocol):
         """Keep touches from the application, or stop once all fingers are up. False if it fails."""
 
     def _pass_over_present_use(self) -> None:
-        """Do not tell of the rest of a key press or a tap that has been told of already."""
+        """Do not tell of the rest of a key press or a tap that has begun already."""
 
     def close(self) -> None: ...
 
