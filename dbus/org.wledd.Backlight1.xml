@@ -222,7 +222,8 @@
     <!--
       Go dark as if the idle time had run out: until input, Wake, or Power is written true.
       NotSupported without an idle table, or if no input device could wake it. LimitsExceeded
-      while a client holds KeepAwake, or another program holds the touch screen.
+      while a client holds KeepAwake, or the touch screen is under a finger or held by another
+      program.
     -->
     <method name="GoIdle"/>
     <!-- GoIdle, with a fade as in SetPower. Input during the fade wakes it. -->

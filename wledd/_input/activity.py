@@ -38,6 +38,8 @@ _PASSED_OVER_S = 2.0
 
 @dataclass
 class _Device:
+    """One open input device."""
+
     name: str
     screen: TouchScreen
     sticks: Sticks | None
@@ -45,12 +47,15 @@ class _Device:
     wanted_at_s: float = 0.0
     refused: bool = False
     in_use: bool = False
-    """At the last look."""
+    """Whether the last look found input."""
 
     passed_over_until_s: float = 0.0
+    """Until then, or until it is at rest, its input wakes nothing."""
 
 
 class _Listener:
+    """One backlight's share of the devices: those whose names match its pattern."""
+
     def __init__(
         self,
         activity: "Activity",
@@ -87,6 +92,8 @@ class _Listener:
 
 
 class Activity(OpenDevices):
+    """Reads every input device that some backlight listens to, and holds touch screens."""
+
     def __init__(self) -> None:
         self.devices: dict[str, _Device] = {}
         self.listeners: list[_Listener] = []

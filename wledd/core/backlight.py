@@ -180,7 +180,7 @@ class Backlight(OldBacklight):
         """Take any request. `blanks` if it is for darkness; `is_shown` if a runtime has set it."""
         self._checked(value)
         named_fade_ms = fade_ms or 0
-        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
+        fade_ms = self._fade_or_default(fade_ms)
         if is_shown:
             self.renderer.leave_to_runtime(value)
         elif cause not in (Cause.MIRROR, Cause.AUTO):
@@ -207,8 +207,7 @@ class Backlight(OldBacklight):
 
     def step(self, steps: int, cause: Cause, fade_ms: int | None = None) -> int:
         """Go so many key steps up, or down if negative. Return the level reached."""
-        fade_ms = self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
-        return self._step(Steps(steps, fade_ms), cause)
+        return self._step(Steps(steps, self._fade_or_default(fade_ms)), cause)
 
     def adjust(self, change: int, cause: Cause) -> int:
         """Take one step of any size. Return the level reached."""
@@ -216,6 +215,7 @@ class Backlight(OldBacklight):
         return self._step(Steps(direction, self.settings.fade_ms, abs(change)), cause)
 
     def _step(self, steps: Steps, cause: Cause) -> int:
+        """Move the passing cap if that is in the way, and otherwise make a request."""
         reached = self._step_passing_cap(steps)
         if reached is None:
             origin, value = stepped_level(self.scale, self._step_start, steps, self.caps.top_step)
@@ -243,6 +243,7 @@ class Backlight(OldBacklight):
 
     @property
     def _step_start(self) -> int:
+        """The level that steps count from, before the floor and the caps."""
         # During one of auto's slow fades, the user is judging what is on the screen.
         fading = self._last_request_was_auto and self._request_left_ms() > 0
         from_shown = fading and not any(cap.held for cap in self.caps.values())
@@ -385,7 +386,10 @@ class Backlight(OldBacklight):
         if same and not renderer._dark_fades.is_put_off(reason):
             return
         # First, since a watcher that hears of the change may have the next frame drawn.
-        (renderer._prepare_to_darken if dark else renderer._prepare_to_light)(reason, fade_ms)
+        if dark:
+            renderer._prepare_to_darken(reason, fade_ms)
+        else:
+            renderer._prepare_to_light(reason, fade_ms)
         if reason == "sleep" and dark:
             self.supervisor.pause()
         elif reason == "sleep":
@@ -507,6 +511,9 @@ class Backlight(OldBacklight):
         if not 0 <= brightness <= (top := self.settings.max_brightness):
             raise InvalidRequest(f"brightness {brightness}: allowed: 0 to {top}")
         return brightness
+
+    def _fade_or_default(self, fade_ms: int | None) -> int:
+        return self.settings.fade_ms if fade_ms is None else checked_fade(fade_ms)
 
     def _target(self) -> int:
         return self.caps.target(self.brightness)

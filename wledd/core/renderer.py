@@ -175,7 +175,7 @@ class Renderer:
     def _prepare_to_light(self, reason: str, fade_ms: int) -> None:
         """This reason is about to be withdrawn. The light rises from the dark, or turns back."""
         fades = self._dark_fades
-        # With none, it leaves alone the fade of a reason that has only just been withdrawn.
+        # Switching on with a fade also ends idleness, with none. That must not cancel the fade.
         if fade_ms:
             fades.fade_in(fade_ms / 1000)
         turns_back = fades.fading_out and self._memory.standing == {reason}

@@ -50,7 +50,10 @@ class Attention:
         self._kept_awake = bool(backlight.kept_awake)
         self._others = self._backlight.memory.standing - _OWN
         self._others_given = self._backlight.memory.dark - _OWN
-        """With those that `Wake` has set aside: their end still means that someone has come."""
+        """The other watchers' reasons, with any that `Wake` has set aside.
+
+        When `presence` withdraws even one of those, someone has come.
+        """
 
         self._stops = [
             backlight.woken.listen(self.roused.emit),

@@ -34,6 +34,8 @@ async def bridge(settings: Settings) -> None:
 
 
 class _Bridge:
+    """The bridge's side on MQTT: publishes the backlights' state, and passes commands to them."""
+
     def __init__(self, settings: Settings, backlights: Backlights, news: asyncio.Event) -> None:
         self._broker = settings.broker
         self._topics = Topics(settings.machine, settings.discovery_prefix)

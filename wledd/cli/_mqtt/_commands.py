@@ -15,6 +15,8 @@ class BadMessage(Exception):
 
 @dataclass(frozen=True)
 class SetLight:
+    """Switch the light on or off, perhaps to a level, and perhaps over a fade."""
+
     on: bool
     level: int | None
     fade_ms: int | None
@@ -22,12 +24,14 @@ class SetLight:
 
 @dataclass(frozen=True)
 class SetAuto:
+    """Switch auto-brightness on or off."""
+
     on: bool
 
 
 @dataclass(frozen=True)
 class Wake:
-    pass
+    """The wake button was pressed."""
 
 
 Command = SetLight | SetAuto | Wake

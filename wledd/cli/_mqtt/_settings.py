@@ -40,6 +40,8 @@ class Broker:
 
 @dataclass(frozen=True)
 class Settings:
+    """All that the command line says."""
+
     broker: Broker
     machine: str
     """Tells this machine from the others on the broker."""

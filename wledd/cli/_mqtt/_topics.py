@@ -24,6 +24,8 @@ class State(StrEnum):
 
 @dataclass(frozen=True)
 class Topics:
+    """Makes one machine's topics, and takes them apart."""
+
     machine: str
     discovery_prefix: str
 
